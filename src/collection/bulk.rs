@@ -1,0 +1,138 @@
+//! Applying staged changes: one ordered merge into each tree.
+//!
+//! The pass over the ids finds where each point was. The rows that leave and enter the quadtree
+//! are then sorted into Q-order and merged into it.
+
+use super::edit::id_row;
+use super::staging::{DELETE, KEEP, Staged, extras_at};
+use super::state::point_by_id;
+use super::{Extras, Loaded, State};
+use crate::store::SpillReader;
+use crate::store::codec::text_hash;
+use crate::tree::{Layout, Pager, Sorted, Sorter, Tree};
+use crate::{Monitor, Point, Position, Result};
+
+impl State {
+    pub(super) fn load(
+        &mut self,
+        pager: &Pager,
+        staged: Staged,
+        monitor: &Monitor,
+    ) -> Result<Loaded> {
+        if self.extras.len() > 0 || !staged.heap.bytes().is_empty() {
+            self.load_extras(pager, &staged, monitor)?;
+        }
+        let (loaded, moves) = self.load_ids(pager, staged, monitor)?;
+        monitor.begin("sorting in Q-order", 0);
+        merge_rows(&mut self.points, pager, &moves.finish()?, monitor)?;
+        Ok(loaded)
+    }
+
+    fn load_ids(
+        &mut self,
+        pager: &Pager,
+        staged: Staged,
+        monitor: &Monitor,
+    ) -> Result<(Loaded, Sorter)> {
+        let mut ticker = monitor.ticker("storing ids", staged.rows.len());
+        let mut moves = Sorter::new(self.points.layout(), &pager.workspace);
+        moves.expect(staged.rows.len());
+        let (mut merge, mut loaded, mut weighted) =
+            (self.ids.merge(pager)?, Loaded::default(), false);
+        let mut rows = staged.rows.rows();
+        let mut next = rows.next();
+        while let Some(&[id, ..]) = next {
+            let old = merge.take(&[id])?.map(point_by_id);
+            let mut new = old;
+            while let Some(&[_, _, weight, ref position @ ..]) = next.filter(|row| row[0] == id) {
+                if weight == DELETE {
+                    loaded.deleted += u64::from(new.take().is_some());
+                } else {
+                    *(if new.is_some() { &mut loaded.replaced } else { &mut loaded.inserted }) += 1;
+                    let weight = if weight == KEEP {
+                        new.map_or(1.0, |new| new.weight)
+                    } else {
+                        f64::from_bits(weight)
+                    };
+                    new = Some(Point { id, position: Position::from_words(position), weight });
+                }
+                ticker.tick()?;
+                next = rows.next();
+            }
+            if let Some(old) = old.as_ref().filter(|_| old != new) {
+                let mut row = self.account(old, false);
+                row.pop();
+                row.push(DELETE);
+                moves.push(&row)?;
+            }
+            if let Some(point) = &new {
+                weighted |= point.weight != 1.0;
+                merge.push(&id_row(point), &[])?;
+                if old != new {
+                    moves.push(&self.account(point, true))?;
+                }
+            }
+        }
+        self.ids = merge.finish()?;
+        self.name_columns(weighted, self.keys.len() > 0);
+        Ok((loaded, moves))
+    }
+
+    fn load_extras(&mut self, pager: &Pager, staged: &Staged, monitor: &Monitor) -> Result<()> {
+        let mut ticker = monitor.ticker("storing properties", staged.rows.len());
+        let mut keys = Sorter::new(Layout::words(0, 2, 3), &pager.workspace);
+        let (mut merge, mut heap) = (self.extras.merge(pager)?, SpillReader::new(&staged.heap));
+        let (mut stored, mut bytes, mut rows) = (Vec::new(), Vec::new(), staged.rows.rows());
+        let mut next = rows.next();
+        while let Some(&[id, mark, weight, ..]) = next {
+            if mark.is_multiple_of(2) && weight != DELETE {
+                next = rows.next();
+                ticker.tick()?;
+                continue;
+            }
+            stored.clear();
+            stored.extend_from_slice(merge.take(&[id])?.map_or(&[], |row| row.bytes()));
+            let old = Extras::decode(&stored)?;
+            let mut new = old;
+            while let Some(&[_, mark, weight, ..]) = next.filter(|row| row[0] == id) {
+                new = if weight == DELETE {
+                    Extras::default()
+                } else {
+                    extras_at(&mut heap, mark)?.over(new)
+                };
+                ticker.tick()?;
+                next = rows.next();
+            }
+            if old.key != new.key {
+                for (key, fate) in [(old.key, DELETE), (new.key, KEEP)] {
+                    key.map_or(Ok(()), |key| keys.push(&[text_hash(key), id, fate]))?;
+                }
+            }
+            if !new.is_empty() {
+                new.encode(&mut bytes);
+                merge.push(&[id], &bytes)?;
+            }
+        }
+        self.extras = merge.finish()?;
+        merge_rows(&mut self.keys, pager, &keys.finish()?, monitor)
+    }
+}
+
+/// Merges sorted rows into a tree. One that ends in [`DELETE`] removes its key, and may be followed
+/// by a row that puts the key back.
+fn merge_rows(tree: &mut Tree, pager: &Pager, rows: &Sorted, monitor: &Monitor) -> Result<()> {
+    if rows.len() == 0 {
+        return Ok(());
+    }
+    let mut ticker = monitor.ticker("building the index", rows.len());
+    let (layout, mut merge) = (tree.layout(), tree.merge(pager)?);
+    rows.for_each(|row| {
+        merge.take(&row[..layout.key()])?;
+        if row.last() != Some(&DELETE) {
+            merge.push(&row[..layout.width()], &[])?;
+        }
+        ticker.tick()
+    })?;
+    *tree = merge.finish()?;
+    Ok(())
+}

@@ -1,0 +1,142 @@
+//! The spatial queries of a collection.
+
+use rayon::prelude::*;
+
+use super::Collection;
+use crate::error::non_negative;
+use crate::{
+    Cell, Count, Error, Nearest, Neighbor, Point, Points, Region, Result, Search, ToPosition,
+    Within,
+};
+
+/// # Searching
+impl Collection {
+    /// Every point, nearest to `position` first. Each is found only when it is asked for.
+    #[inline]
+    pub fn nearest(&self, position: impl ToPosition) -> Result<Nearest<'_>> {
+        self.nearest_with(position, &Search::new())
+    }
+
+    /// The points that `search` asks for, nearest to `position` first.
+    ///
+    /// ```
+    /// # use quadrel::{Database, Search, Space};
+    /// # let db = Database::in_memory()?;
+    /// # let tx = db.begin_write()?;
+    /// # let mut points = tx.create_collection("points", Space::Planar(2))?;
+    /// points.bulk_insert([(1, [0.0, 0.0]), (2, [3.0, 4.0]), (3, [9.0, 9.0])])?;
+    /// let two = points.nearest_with([3.0, 3.0], &Search::new().limit(2))?;
+    /// assert_eq!(two.map(|hit| Ok(hit?.id)).collect::<quadrel::Result<Vec<_>>>()?, [2, 1]);
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
+    #[inline]
+    pub fn nearest_with<'a>(
+        &'a self,
+        position: impl ToPosition,
+        search: &Search<'a>,
+    ) -> Result<Nearest<'a>> {
+        Nearest::new(self.index(), &self.space().locate(&position)?, search)
+    }
+
+    /// The points in a region, in Q-order.
+    #[inline]
+    pub fn within(&self, region: &Region) -> Result<Within<'_>> {
+        Within::new(self.index(), region.shape(self.index(), 0.0)?)
+    }
+
+    /// The exact number and weight of the points in a region. Only the leaves on its boundary are
+    /// read.
+    pub fn count(&self, region: &Region) -> Result<Count> {
+        let shape = region.shape(self.index(), 0.0)?;
+        self.index().count(&shape, &shape)
+    }
+
+    /// Counts every point in a region, and none beyond the region scaled by `1 + epsilon` about
+    /// its centre.
+    pub fn count_approximate(&self, region: &Region, epsilon: f64) -> Result<Count> {
+        let (index, epsilon) = (self.index(), non_negative("epsilon", epsilon)?);
+        index.count(&region.shape(index, 0.0)?, &region.shape(index, epsilon)?)
+    }
+
+    /// [`nearest_with`](Self::nearest_with) for each position, on all cores.
+    pub fn nearest_batch<P: ToPosition + Sync>(
+        &self,
+        positions: &[P],
+        search: &Search<'_>,
+    ) -> Result<Vec<Vec<Neighbor>>> {
+        self.batch(positions, |position| {
+            let mut found = Vec::with_capacity(search.limit.min(16));
+            for hit in self.nearest_with(position, search)? {
+                found.push(hit?);
+            }
+            Ok(found)
+        })
+    }
+
+    /// [`within`](Self::within) for each region, on all cores.
+    pub fn within_batch(&self, regions: &[Region]) -> Result<Vec<Vec<Point>>> {
+        self.batch(regions, |region| self.within(region)?.collect())
+    }
+
+    /// [`count`](Self::count) for each region, on all cores.
+    pub fn count_batch(&self, regions: &[Region]) -> Result<Vec<Count>> {
+        self.batch(regions, |region| self.count(region))
+    }
+
+    fn batch<Q: Sync, A: Send + Default + Clone>(
+        &self,
+        queries: &[Q],
+        answer: impl Fn(&Q) -> Result<A> + Sync,
+    ) -> Result<Vec<A>> {
+        const CHUNK: usize = 128;
+        self.monitor.begin("searching", queries.len() as u64);
+        let mut answers = vec![A::default(); queries.len()];
+        queries.par_chunks(CHUNK).zip(answers.par_chunks_mut(CHUNK)).try_for_each(
+            |(queries, answers)| {
+                for (query, slot) in queries.iter().zip(answers) {
+                    *slot = answer(query)?;
+                }
+                self.monitor.advance(queries.len() as u64)
+            },
+        )?;
+        Ok(answers)
+    }
+}
+
+/// # The quadtree
+///
+/// The compressed quadtree has the sites as leaves, and as inner nodes the cells with points in
+/// at least two children. Each call takes O(log n) for each cell it returns.
+impl Collection {
+    /// The smallest cell that holds every point, unless there are none.
+    pub fn root_cell(&self) -> Result<Option<Cell>> {
+        self.index().root_cell()
+    }
+
+    /// The smallest cell of the compressed quadtree that holds `position`, unless it lies outside
+    /// the root.
+    pub fn locate(&self, position: impl ToPosition) -> Result<Option<Cell>> {
+        self.index().locate(&self.space().locate(&position)?)
+    }
+
+    /// The children of a cell in the compressed quadtree, in Q-order. A site has none.
+    pub fn cell_children(&self, cell: &Cell) -> Result<Vec<Cell>> {
+        self.index().children(self.own(cell)?)
+    }
+
+    /// How many points a cell holds.
+    pub fn cell_count(&self, cell: &Cell) -> Result<u64> {
+        Ok(self.index().run(self.own(cell)?)?.1)
+    }
+
+    /// The points of a cell, in Q-order.
+    pub fn cell_points(&self, cell: &Cell) -> Result<Points<'_>> {
+        let (cursor, len) = self.index().run(self.own(cell)?)?;
+        Ok(Points::new(cursor, len, Point::of))
+    }
+
+    fn own<'c>(&self, cell: &'c Cell) -> Result<&'c Cell> {
+        let (expected, found) = (self.space().axes(), cell.corner().len());
+        if expected == found { Ok(cell) } else { Err(Error::Dimensions { expected, found }) }
+    }
+}

@@ -1,0 +1,82 @@
+//! The names that a collection's columns go by.
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use crate::limits::{self, NAME_BYTES, PROPERTY_NAMES};
+use crate::store::codec::{Input, put_varint};
+use crate::{Error, Properties, Result, Space, Value};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Schema {
+    pub axes: Vec<String>,
+    /// Set once a point has been given a weight.
+    pub weight: Option<String>,
+    /// Set once a point has been given a key.
+    pub key: Option<String>,
+    /// A point's properties name these by their place. The list only grows.
+    pub properties: Vec<String>,
+    #[serde(skip)]
+    places: FxHashMap<String, u64>,
+}
+
+impl Schema {
+    pub fn new(space: Space) -> Self {
+        let axes = match space {
+            Space::Geographic => vec!["lon".to_owned(), "lat".to_owned()],
+            Space::Planar(axes @ ..=3) => {
+                ["x", "y", "z"][..axes].iter().map(|&name| name.to_owned()).collect()
+            }
+            Space::Planar(axes) => (1..=axes).map(|axis| format!("x{axis}")).collect(),
+        };
+        Self { axes, weight: None, key: None, properties: Vec::new(), places: FxHashMap::default() }
+    }
+
+    /// The place of a property's name, which is added if it is new.
+    pub fn place(&mut self, name: &str) -> Result<u64> {
+        if self.places.len() != self.properties.len() {
+            self.places = self.properties.iter().cloned().zip(0..).collect();
+        }
+        if let Some(&place) = self.places.get(name) {
+            return Ok(place);
+        }
+        limits::enforce("the length of a name", name.len(), NAME_BYTES)?;
+        limits::enforce("the number of property names", self.properties.len() + 1, PROPERTY_NAMES)?;
+        self.places.insert(name.to_owned(), self.properties.len() as u64);
+        self.properties.push(name.to_owned());
+        Ok(self.properties.len() as u64 - 1)
+    }
+
+    /// Encodes properties. After an error the schema is as it was.
+    pub fn encode(&mut self, properties: &Properties) -> Result<Vec<u8>> {
+        let (known, mut bytes) = (self.properties.len(), Vec::new());
+        let mut encode = || {
+            for (name, value) in properties.iter() {
+                put_varint(&mut bytes, self.place(name)?);
+                value.encode(&mut bytes, 0)?;
+            }
+            limits::enforce("the size of a point's properties", bytes.len(), limits::PAYLOAD_BYTES)
+        };
+        encode().inspect_err(|_| self.properties.truncate(known))?;
+        Ok(bytes)
+    }
+
+    /// Calls `visit` with the place and the value of each encoded property.
+    pub fn visit(&self, bytes: &[u8], mut visit: impl FnMut(usize, Value)) -> Result<()> {
+        let mut input = Input(bytes);
+        while !input.0.is_empty() {
+            let place = input.varint()?;
+            if place >= self.properties.len() as u64 {
+                return Err(Error::damaged("a property has no name"));
+            }
+            visit(place as usize, Value::decode(&mut input, 0)?);
+        }
+        Ok(())
+    }
+
+    pub fn decode(&self, bytes: &[u8]) -> Result<Properties> {
+        let mut entries = Vec::new();
+        self.visit(bytes, |place, value| entries.push((self.properties[place].clone(), value)))?;
+        Ok(Properties(entries))
+    }
+}

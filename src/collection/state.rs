@@ -1,0 +1,150 @@
+//! One state of a collection: its trees, and the descriptor that the catalog keeps of them.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Extras, Schema};
+use crate::query::Index;
+use crate::store::codec::{self, text_hash};
+use crate::tree::{Anchor, Layout, Pager, Row, Tree};
+use crate::{Error, Point, Position, Result, Space};
+
+#[derive(Clone)]
+pub(crate) struct State {
+    /// Stays the same through renaming.
+    pub number: u64,
+    pub name: String,
+    pub space: Space,
+    pub schema: Arc<Schema>,
+    /// How many points have extreme sites.
+    pub extreme: u64,
+    /// The linear quadtree.
+    pub points: Tree,
+    /// Id, position and weight.
+    pub ids: Tree,
+    /// Id and encoded [`Extras`], for the points that have any.
+    pub extras: Tree,
+    /// The hash of a key, and the id that has the key.
+    pub keys: Tree,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Descriptor {
+    name: String,
+    /// 0 stands for the globe.
+    dimensions: u8,
+    schema: Schema,
+    extreme: u64,
+    trees: [Anchor; 4],
+}
+
+impl State {
+    pub fn new(number: u64, name: &str, space: Space) -> Self {
+        Self::open(number, name.to_owned(), space, Schema::new(space), Default::default())
+    }
+
+    fn open(number: u64, name: String, space: Space, schema: Schema, trees: [Anchor; 4]) -> Self {
+        Self {
+            number,
+            name,
+            space,
+            schema: Arc::new(schema),
+            extreme: 0,
+            points: Tree::open(Layout::points(space), trees[0]),
+            ids: Tree::open(Layout::words(0, 1, space.dimensions() + 2), trees[1]),
+            extras: Tree::open(Layout::words(0, 1, 1).with_bytes(), trees[2]),
+            keys: Tree::open(Layout::words(0, 2, 2), trees[3]),
+        }
+    }
+
+    pub fn decode(number: u64, bytes: &[u8]) -> Result<Self> {
+        let unreadable = || Error::damaged("a collection's descriptor is unreadable");
+        let Descriptor { name, dimensions, schema, extreme, trees } =
+            codec::deserialize(bytes).map_err(|_| unreadable())?;
+        let space =
+            if dimensions == 0 { Space::Geographic } else { Space::Planar(dimensions.into()) };
+        if space.validate().is_err() || schema.axes.len() != space.dimensions() {
+            return Err(unreadable());
+        }
+        Ok(Self { extreme, ..Self::open(number, name, space, schema, trees) })
+    }
+
+    /// Writes the changed nodes and returns the descriptor.
+    pub fn save(&mut self, pager: &Pager) -> Result<Vec<u8>> {
+        let mut trees = [Anchor::default(); 4];
+        for (anchor, tree) in trees.iter_mut().zip(self.trees_mut()) {
+            *anchor = tree.flush(pager)?;
+        }
+        let dimensions =
+            if self.space == Space::Geographic { 0 } else { self.space.dimensions() as u8 };
+        let (name, schema) = (self.name.clone(), (*self.schema).clone());
+        codec::serialize(&Descriptor { name, dimensions, schema, extreme: self.extreme, trees })
+    }
+
+    pub fn trees(&self) -> impl Iterator<Item = &Tree> {
+        [&self.points, &self.ids, &self.extras, &self.keys].into_iter()
+    }
+
+    pub fn trees_mut(&mut self) -> impl Iterator<Item = &mut Tree> {
+        [&mut self.points, &mut self.ids, &mut self.extras, &mut self.keys].into_iter()
+    }
+
+    #[inline]
+    pub fn index<'a>(&'a self, pager: &'a Pager) -> Index<'a> {
+        Index { tree: &self.points, pager, space: self.space, extreme: self.extreme > 0 }
+    }
+
+    pub fn get(&self, pager: &Pager, id: u64) -> Result<Option<Point>> {
+        self.ids.get(pager, &[id], point_by_id)
+    }
+
+    /// Reads a point's extras, which are empty for an absent id.
+    pub fn read_extras<T>(
+        &self,
+        pager: &Pager,
+        id: u64,
+        read: impl Fn(Extras) -> Result<T>,
+    ) -> Result<T> {
+        let found = self.extras.get(pager, &[id], |row| read(Extras::decode(row.bytes())?))?;
+        found.unwrap_or_else(|| read(Extras::default()))
+    }
+
+    pub fn id_of(&self, pager: &Pager, key: &str) -> Result<Option<u64>> {
+        let hash = text_hash(key);
+        let mut cursor = self.keys.seek(pager, &[hash, 0])?;
+        while let Some(id) = cursor.row().filter(|row| row.word(0) == hash).map(|row| row.word(1)) {
+            if self.read_extras(pager, id, |extras| Ok(extras.key == Some(key)))? {
+                return Ok(Some(id));
+            }
+            cursor.advance()?;
+        }
+        Ok(None)
+    }
+
+    /// The highest id in use, or 0.
+    pub fn highest_id(&self, pager: &Pager) -> Result<u64> {
+        let mut last = self.ids.end(pager)?;
+        last.retreat()?;
+        Ok(last.row().map_or(0, Row::id))
+    }
+}
+
+/// The point in a row of the tree of ids.
+#[inline]
+pub(crate) fn point_by_id(row: Row) -> Point {
+    let words = row.words();
+    let last = words.len() - 1;
+    Point {
+        id: words[0],
+        position: Position::from_words(&words[1..last]),
+        weight: f64::from_bits(words[last]),
+    }
+}
+
+/// The id that follows the highest.
+pub(crate) fn id_after(highest: u64) -> Result<u64> {
+    highest
+        .checked_add(1)
+        .ok_or_else(|| Error::invalid("id", "none is left after the highest; give ids explicitly"))
+}

@@ -1,0 +1,145 @@
+//! A collection inside a write transaction.
+
+use std::fmt;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::staging::Staging;
+use super::{Change, Collection, Loaded, Loader, State};
+use crate::catalog::Ledger;
+use crate::tree::Pager;
+use crate::{Error, Monitor, Record, Region, Result, ToPosition, limits};
+
+/// A collection that can be changed. It dereferences to a [`Collection`] that sees the changes.
+pub struct CollectionMut<'tx> {
+    collection: Collection,
+    ledger: &'tx Ledger,
+}
+
+impl<'tx> CollectionMut<'tx> {
+    pub(crate) fn new(collection: Collection, ledger: &'tx Ledger) -> Self {
+        Self { collection, ledger }
+    }
+
+    /// Adds a point, or moves the one with this id, which keeps its weight, key, properties and
+    /// payload. Returns whether the id was new.
+    pub fn insert(&mut self, id: u64, position: impl ToPosition) -> Result<bool> {
+        let position = self.space().accept(&position.to_position()?)?;
+        self.change(|state, pager| state.put(pager, id, position, &Change::moving(id, &position)))
+    }
+
+    /// As [`insert`](Self::insert), with a payload. See [`Record::payload`] for the types that work.
+    pub fn insert_with<T: Serialize + ?Sized>(
+        &mut self,
+        id: u64,
+        position: impl ToPosition,
+        payload: &T,
+    ) -> Result<bool> {
+        let before = self.len();
+        self.put(&Record::new(id, position)?.payload(payload)?)?;
+        Ok(self.len() > before)
+    }
+
+    /// Adds or changes a point, and returns its id.
+    pub fn put(&mut self, record: &Record) -> Result<u64> {
+        let position = self.space().accept(&record.position)?;
+        let checked = Change::of(record, None);
+        checked.validate()?;
+        let id = self.state.resolve(&self.pager, &checked)?;
+        // Encoding refuses without changing anything, which must not fail the transaction.
+        let encode =
+            |all| self.change(|state, _| Ok(Arc::make_mut(&mut state.schema).encode(all)))?;
+        let properties = record.properties.as_ref().map(encode).transpose()?;
+        self.change(|state, pager| {
+            state.put(pager, id, position, &Change::of(record, properties.as_deref()))
+        })?;
+        Ok(id)
+    }
+
+    /// Deletes a point. Returns whether it existed.
+    pub fn delete(&mut self, id: u64) -> Result<bool> {
+        self.change(|state, pager| state.delete(pager, id))
+    }
+
+    /// Deletes the points in a region, and returns how many there were.
+    pub fn delete_within(&mut self, region: &Region) -> Result<u64> {
+        let mut staging = Staging::new(&self.state, &self.pager)?;
+        for point in self.within(region)? {
+            staging.delete(point?.id)?;
+        }
+        if staging.len() == 0 {
+            return Ok(0);
+        }
+        let monitor = self.monitor.clone();
+        let staged = staging.finish(&self.state, &self.pager, &monitor)?;
+        Ok(self.change(|state, pager| state.load(pager, staged, &monitor))?.deleted)
+    }
+
+    /// Adds or moves many points at once. If any is refused, nothing changes.
+    pub fn bulk_insert<P: ToPosition>(
+        &mut self,
+        points: impl IntoIterator<Item = (u64, P)>,
+    ) -> Result<Loaded> {
+        let mut loader = self.loader()?;
+        for (id, position) in points {
+            loader.insert(id, position)?;
+        }
+        loader.finish()
+    }
+
+    /// Starts a bulk change that may carry weights, keys, properties, payloads and deletions.
+    pub fn loader(&mut self) -> Result<Loader<'_, 'tx>> {
+        Loader::new(self)
+    }
+
+    /// Names the coordinates, for exports and for the command's output.
+    pub fn set_axis_names<S: AsRef<str>>(&mut self, names: &[S]) -> Result<()> {
+        if names.len() != self.space().dimensions() {
+            return Err(Error::Dimensions {
+                expected: self.space().dimensions(),
+                found: names.len(),
+            });
+        }
+        names.iter().try_for_each(|name| limits::check_name(name.as_ref()))?;
+        self.change(|state, _| {
+            Arc::make_mut(&mut state.schema).axes =
+                names.iter().map(|name| name.as_ref().to_owned()).collect();
+            Ok(())
+        })
+    }
+
+    /// Reports this handle's long work to `monitor`, and lets it cancel that work.
+    pub fn set_monitor(&mut self, monitor: &Monitor) {
+        self.collection.set_monitor(monitor);
+    }
+
+    pub(crate) fn change<T>(
+        &mut self,
+        change: impl FnOnce(&mut State, &Pager) -> Result<T>,
+    ) -> Result<T> {
+        let Collection { state, pager, .. } = &mut self.collection;
+        self.ledger.change(state, pager, change)
+    }
+}
+
+impl Deref for CollectionMut<'_> {
+    type Target = Collection;
+
+    fn deref(&self) -> &Collection {
+        &self.collection
+    }
+}
+
+impl Drop for CollectionMut<'_> {
+    fn drop(&mut self) {
+        self.ledger.release(self.state.number);
+    }
+}
+
+impl fmt::Debug for CollectionMut<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.collection.fmt(f)
+    }
+}

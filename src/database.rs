@@ -1,0 +1,111 @@
+//! The handle on a database.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::tree::{Census, Tree, Workspace};
+use crate::{Error, Monitor, Options, Result, Snapshot, Transaction};
+
+/// An open database. Share it between threads by reference or in an `Arc`.
+///
+/// Any number of snapshots can read while one transaction writes. The file closes when the
+/// handle and all its snapshots, transactions and collections have been dropped.
+pub struct Database {
+    pub(crate) workspace: Arc<Workspace>,
+    pub(crate) monitor: Monitor,
+}
+
+impl Database {
+    /// Opens a database file, which is made first if it is missing. See [`Options`] for settings.
+    pub fn create(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().create(path)
+    }
+
+    /// Opens an existing database file. One handle at a time can have a file open for writing.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open(path)
+    }
+
+    /// Opens an existing database file for reading, beside any writer.
+    pub fn open_read_only(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().read_only(true).open(path)
+    }
+
+    /// Makes a database that has no file.
+    pub fn in_memory() -> Result<Self> {
+        Options::new().in_memory()
+    }
+
+    /// Takes a snapshot of the latest commit.
+    pub fn begin_read(&self) -> Result<Snapshot> {
+        Snapshot::begin(self.workspace.clone(), self.monitor.clone())
+    }
+
+    /// Begins a write transaction, waiting up to the [busy timeout](Options::busy_timeout) for
+    /// another to end.
+    pub fn begin_write(&self) -> Result<Transaction> {
+        Transaction::begin(self.workspace.clone(), self.monitor.clone())
+    }
+
+    /// Makes all earlier commits of a [relaxed](Options::relaxed) database durable.
+    pub fn sync(&self) -> Result<()> {
+        self.begin_write()?.commit_synced()
+    }
+
+    /// Reads the latest commit from storage and verifies every checksum and every invariant.
+    /// [`Error::Damaged`] says what is wrong, with one line for each damaged collection.
+    pub fn check(&self) -> Result<()> {
+        let Snapshot { catalog, pager, monitor } = &self.begin_read()?;
+        let (mut census, mut faults) = (Census::default(), Vec::new());
+        catalog.tree.check(pager, monitor, &mut census)?;
+        for state in catalog.all(pager)? {
+            match state.check(pager, monitor, &mut census) {
+                Err(Error::Damaged(what)) => {
+                    faults.push(format!("collection '{}': {what}", state.name))
+                }
+                outcome => outcome?,
+            }
+        }
+        if !faults.is_empty() {
+            return Err(Error::Damaged(faults.join("\n")));
+        }
+        match pager.stored_values()? {
+            Some(stored) if stored != census.nodes + 1 => Err(Error::damaged(format_args!(
+                "{stored} nodes are stored, and {} are in use",
+                census.nodes + 1
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Packs every tree into full nodes and shrinks the file. It needs free disk space for a copy
+    /// of the data meanwhile, and fails with [`Error::InUse`] while a snapshot is open.
+    pub fn compact(&mut self) -> Result<()> {
+        Arc::get_mut(&mut self.workspace).ok_or(Error::InUse)?;
+        let transaction = self.begin_write()?;
+        for name in transaction.collection_names()? {
+            transaction.collection(&name)?.change(|state, pager| {
+                self.monitor.begin("packing", state.trees().map(Tree::len).sum());
+                state.trees_mut().try_for_each(|tree| tree.repack(pager, &self.monitor))
+            })?;
+        }
+        transaction.commit_synced()?;
+        self.monitor.begin("shrinking the file", 0);
+        let workspace = Arc::get_mut(&mut self.workspace).ok_or(Error::InUse)?;
+        workspace.cache.clear();
+        workspace.store.compact()
+    }
+
+    /// Closes the database, and reports the errors that dropping it would ignore. While a snapshot
+    /// is open this fails with [`Error::InUse`], and the file closes with the last snapshot.
+    pub fn close(self) -> Result<()> {
+        Arc::into_inner(self.workspace).ok_or(Error::InUse)?.store.close()
+    }
+}
+
+impl fmt::Debug for Database {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Database").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,181 @@
+//! The one error type of the crate.
+
+use std::fmt::Display;
+use std::io;
+use std::path::{Path, PathBuf};
+
+/// The result of a fallible Quadrel call.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed.
+///
+/// A call that is refused for its arguments changes nothing and leaves its transaction usable.
+/// A change that fails halfway, on [`Io`](Self::Io) or [`Damaged`](Self::Damaged) for instance,
+/// leaves a transaction that can only be dropped.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages explain the fields")]
+pub enum Error {
+    /// A coordinate is NaN or infinite. Axes count from 0, and from 1 in the message.
+    #[error("coordinate {} is {value}, but coordinates must be finite", .axis + 1)]
+    #[non_exhaustive]
+    NotFinite { axis: usize, value: f64 },
+
+    /// A position has the wrong number of coordinates.
+    #[error("expected {expected} coordinates, found {found}")]
+    #[non_exhaustive]
+    Dimensions { expected: usize, found: usize },
+
+    /// A longitude or a latitude is out of range.
+    #[error("{}", off_the_globe(*.longitude, *.latitude))]
+    #[non_exhaustive]
+    OffTheGlobe { longitude: f64, latitude: f64 },
+
+    /// An argument has a value that the call does not take.
+    #[error("invalid {name}: {reason}")]
+    #[non_exhaustive]
+    InvalidArgument { name: &'static str, reason: String },
+
+    /// Something is larger than the limit that [`limits`](crate::limits) states for it.
+    #[error("{what} is too large: {size}, and the limit is {limit}")]
+    #[non_exhaustive]
+    TooLarge { what: String, size: u64, limit: u64 },
+
+    /// No collection has this name.
+    #[error("there is no collection named '{name}' ({})", choices(.existing))]
+    #[non_exhaustive]
+    NoSuchCollection { name: String, existing: Vec<String> },
+
+    /// A collection has this name already.
+    #[error("a collection named '{0}' already exists")]
+    CollectionExists(String),
+
+    /// The transaction has another handle on this collection.
+    #[error("collection '{0}' is already open in this transaction; drop the other handle first")]
+    CollectionOpen(String),
+
+    /// No point has this id.
+    #[error("there is no point with id {0}")]
+    NoSuchPoint(u64),
+
+    /// Another point has this key.
+    #[error("key '{key}' already belongs to point {owner}")]
+    #[non_exhaustive]
+    KeyTaken { key: String, owner: u64 },
+
+    /// A payload cannot be encoded, or is not of the type asked for.
+    #[error("payload: {0}")]
+    Payload(String),
+
+    /// An input file is malformed. `place` gives the line and the column, where there is one.
+    #[error("{file}: {place}{}{cause}", if .place.is_empty() { "" } else { ": " })]
+    #[non_exhaustive]
+    Input { file: String, place: String, line: Option<u64>, cause: Box<Error> },
+
+    /// Text or bytes do not follow their format.
+    #[error("{0}")]
+    Malformed(String),
+
+    /// The file is of another kind. It has not been changed.
+    #[error("{} is not a Quadrel database", .0.display())]
+    NotADatabase(PathBuf),
+
+    /// The file was written by a later release. It has not been changed.
+    #[error(
+        "{} has format version {found}, and this release reads up to version {supported}; \
+         upgrade Quadrel to open it", .path.display()
+    )]
+    #[non_exhaustive]
+    NewerFormat { path: PathBuf, found: u32, supported: u32 },
+
+    /// Another handle kept the database for longer than the busy timeout.
+    #[error("the database is in use by another writer; try again when it has finished")]
+    Busy,
+
+    /// The call needs the database to itself.
+    #[error("the database has open snapshots or transactions; drop them first")]
+    InUse,
+
+    /// The database was opened read-only.
+    #[error("the database is open read-only")]
+    ReadOnly,
+
+    /// A writer crashed, and this process may not write the file to finish the recovery.
+    #[error(
+        "{} was not closed cleanly and cannot be written here; open it once with write access, \
+         or copy it to writable storage and open the copy", .0.display()
+    )]
+    NeedsRecovery(PathBuf),
+
+    /// Stored data failed a checksum or an invariant.
+    #[error("the database is damaged: {0}")]
+    Damaged(String),
+
+    /// An earlier change in this transaction failed halfway.
+    #[error("an earlier error left this transaction incomplete; drop it and begin another")]
+    TransactionFailed,
+
+    /// The commit failed after it had begun to write, so it may or may not be durable. Any other
+    /// error from a commit means that it did not happen.
+    #[error("the commit may or may not have been stored; reopen the database to see: {0}")]
+    CommitUnknown(Box<Error>),
+
+    /// The work was stopped through its [`Monitor`](crate::Monitor).
+    #[error("cancelled")]
+    Cancelled,
+
+    /// The operating system reported an error.
+    #[error("{}{cause}", .path.as_ref().map_or(String::new(), |p| format!("{}: ", p.display())))]
+    #[non_exhaustive]
+    Io { path: Option<PathBuf>, cause: io::Error },
+}
+
+impl From<io::Error> for Error {
+    fn from(cause: io::Error) -> Self {
+        Self::Io { path: None, cause }
+    }
+}
+
+impl Error {
+    #[cold]
+    pub(crate) fn invalid(name: &'static str, reason: impl Display) -> Self {
+        Self::InvalidArgument { name, reason: reason.to_string() }
+    }
+
+    #[cold]
+    pub(crate) fn damaged(what: impl Display) -> Self {
+        Self::Damaged(what.to_string())
+    }
+
+    pub(crate) fn io(path: &Path, cause: io::Error) -> Self {
+        Self::Io { path: Some(path.to_owned()), cause }
+    }
+}
+
+/// Accepts a finite number that is not negative, such as a radius.
+pub(crate) fn non_negative(name: &'static str, value: f64) -> Result<f64> {
+    if value.is_finite() && value >= 0.0 {
+        Ok(value + 0.0)
+    } else {
+        Err(Error::invalid(name, format_args!("{value}; it must be finite and not negative")))
+    }
+}
+
+fn off_the_globe(longitude: f64, latitude: f64) -> String {
+    if latitude.abs() <= 90.0 {
+        format!("longitude {longitude} is outside -180 to 180")
+    } else if longitude.abs() <= 90.0 && latitude.abs() <= 180.0 {
+        format!("latitude {latitude} is outside -90 to 90; are longitude and latitude swapped?")
+    } else {
+        format!("latitude {latitude} is outside -90 to 90")
+    }
+}
+
+pub(crate) fn choices(names: &[String]) -> String {
+    const SHOWN: usize = 30;
+    match names.len() {
+        0 => "there are none".to_owned(),
+        1..=SHOWN => format!("found: {}", names.join(", ")),
+        n => format!("found: {} and {} more", names[..SHOWN].join(", "), n - SHOWN),
+    }
+}

@@ -1,0 +1,230 @@
+//! SIMD kernels, chosen for the processor at run time.
+//!
+//! One kernel serves every search: it measures the gap from a probe box to each of up to 64
+//! boxes stored column by column. A point is a box whose sides coincide. Exchanging low and high
+//! sides turns the nearest gap into the farthest, or into a test of containment. Sums run in
+//! axis order without fused operations, so every instruction set gives the scalar result.
+
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+
+use super::Position;
+use crate::limits::DIMENSIONS;
+
+/// The most boxes or points in one scan.
+pub const LANES: usize = 64;
+
+/// One key for each lane of a scan.
+pub type Keys = [f64; LANES];
+
+/// Boxes in columns. `data` must be readable up to seven values past the end of each column.
+#[derive(Clone, Copy)]
+pub struct Lanes<'a> {
+    pub data: &'a [f64],
+    /// Where the low sides on the first axis start.
+    pub low: usize,
+    /// Where the high sides on the first axis start.
+    pub high: usize,
+    /// From one axis to the next.
+    pub step: usize,
+    pub len: usize,
+}
+
+impl Lanes<'_> {
+    #[inline]
+    pub fn flipped(self) -> Self {
+        Self { low: self.high, high: self.low, ..self }
+    }
+
+    /// The low and the high side of one box on one axis.
+    #[inline]
+    pub fn sides(&self, lane: usize, axis: usize) -> (f64, f64) {
+        let at = axis * self.step + lane;
+        (self.data[self.low + at], self.data[self.high + at])
+    }
+
+    /// A mask of all the lanes.
+    #[inline]
+    pub fn all(&self) -> u64 {
+        !u64::MAX.unbounded_shl(self.len as u32)
+    }
+}
+
+/// The box that a scan measures from.
+#[derive(Clone, Copy)]
+pub struct Probe<'a> {
+    low: &'a [f64; DIMENSIONS],
+    high: &'a [f64; DIMENSIONS],
+}
+
+impl<'a> Probe<'a> {
+    #[inline]
+    pub fn at(site: &'a Position) -> Self {
+        Self::spanning(site, site)
+    }
+
+    #[inline]
+    pub fn spanning(low: &'a Position, high: &'a Position) -> Self {
+        Self { low: low.padded(), high: high.padded() }
+    }
+}
+
+/// How the gaps on each axis combine into a key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Norm {
+    Squares,
+    Sum,
+    Greatest,
+    /// The Euclidean length, without overflow or underflow on the way. It has no SIMD form.
+    Scaled,
+}
+
+impl Norm {
+    #[inline]
+    pub fn key(self, axes: usize, gap: impl Fn(usize) -> f64) -> f64 {
+        const UP: f64 = f64::from_bits((1023 + 600) << 52);
+        let gaps = || (0..axes).map(&gap);
+        match self {
+            Self::Squares => gaps().fold(0.0, |sum, gap| sum + gap * gap),
+            Self::Sum => gaps().fold(0.0, |sum, gap| sum + gap),
+            Self::Greatest => gaps().fold(0.0, f64::max),
+            Self::Scaled => {
+                let scale = match gaps().fold(0.0, f64::max) {
+                    1e150.. => 1.0 / UP,
+                    ..1e-120 => UP,
+                    _ => 1.0,
+                };
+                gaps().fold(0.0, |sum, gap| sum + (gap * scale) * (gap * scale)).sqrt() / scale
+            }
+        }
+    }
+}
+
+/// The positions of the ones in a mask, lowest first.
+#[inline]
+pub fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let bit = (mask != 0).then(|| mask.trailing_zeros() as usize % LANES);
+        mask &= mask.wrapping_sub(1);
+        bit
+    })
+}
+
+/// Drops the lanes of `open` whose keys exceed `limit`, then takes out the one with the least key,
+/// or with a key that differs from the least only in its last six bits.
+#[inline]
+pub fn take_least(keys: &Keys, open: &mut u64, limit: f64) -> Option<usize> {
+    let mut least = u64::MAX;
+    for lane in set_bits(*open) {
+        *open &= !(u64::from(keys[lane] > limit) << lane);
+        least = least.min(keys[lane].to_bits() & !63 | lane as u64);
+    }
+    let lane = least as usize % LANES;
+    if *open >> lane & 1 == 0 {
+        return set_bits(*open).next().inspect(|lane| *open ^= 1 << lane);
+    }
+    *open ^= 1 << lane;
+    Some(lane)
+}
+
+#[inline]
+pub fn scan(
+    norm: Norm,
+    axes: usize,
+    lanes: Lanes,
+    probe: Probe,
+    limit: f64,
+    keys: &mut Keys,
+) -> u64 {
+    if norm == Norm::Scaled {
+        return scan_scalar(norm, axes, lanes, probe, limit, keys);
+    }
+    dispatch!(Level::new(), simd => match (norm, axes) {
+        (Norm::Squares, 2) => scan_simd(simd, Norm::Squares, 2, lanes, probe, limit, keys),
+        (Norm::Squares, 3) => scan_simd(simd, Norm::Squares, 3, lanes, probe, limit, keys),
+        (Norm::Greatest, 2) => scan_simd(simd, Norm::Greatest, 2, lanes, probe, limit, keys),
+        (Norm::Greatest, 3) => scan_simd(simd, Norm::Greatest, 3, lanes, probe, limit, keys),
+        _ => scan_simd(simd, norm, axes, lanes, probe, limit, keys),
+    })
+}
+
+#[inline(always)]
+fn scan_simd<S: Simd>(
+    simd: S,
+    norm: Norm,
+    axes: usize,
+    lanes: Lanes,
+    probe: Probe,
+    limit: f64,
+    keys: &mut Keys,
+) -> u64 {
+    let zero = f64x8::splat(simd, 0.0);
+    let mut mask = 0;
+    for (group, keys) in keys.chunks_exact_mut(8).take(lanes.len.div_ceil(8)).enumerate() {
+        let mut key = zero;
+        for axis in 0..axes {
+            let at = axis * lanes.step + group * 8;
+            let low = f64x8::from_slice(simd, &lanes.data[lanes.low + at..lanes.low + at + 8]);
+            let high = f64x8::from_slice(simd, &lanes.data[lanes.high + at..lanes.high + at + 8]);
+            let below = low - f64x8::splat(simd, probe.high[axis]);
+            let gap = below.max(f64x8::splat(simd, probe.low[axis]) - high).max(zero);
+            key = match norm {
+                Norm::Sum => key + gap,
+                Norm::Greatest => key.max(gap),
+                _ => key + gap * gap,
+            };
+        }
+        key.store_slice(keys);
+        mask |= key.simd_le(f64x8::splat(simd, limit)).to_bitmask() << (group * 8);
+    }
+    mask & lanes.all()
+}
+
+fn scan_scalar(
+    norm: Norm,
+    axes: usize,
+    lanes: Lanes,
+    probe: Probe,
+    limit: f64,
+    keys: &mut Keys,
+) -> u64 {
+    let mut mask = 0;
+    for (lane, key) in keys[..lanes.len].iter_mut().enumerate() {
+        *key = norm.key(axes, |axis| {
+            let (low, high) = lanes.sides(lane, axis);
+            (low - probe.high[axis]).max(probe.low[axis] - high).max(0.0)
+        });
+        mask |= u64::from(*key <= limit) << lane;
+    }
+    mask
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_instruction_set_gives_the_scalar_keys() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        for round in 0..3000 {
+            let (axes, len) = (rng.usize(2..=8), rng.usize(1..=LANES));
+            let norm = [Norm::Squares, Norm::Sum, Norm::Greatest][round % 3];
+            let data: Vec<f64> = (0..2 * axes * len + 8).map(|_| rng.f64() - 0.5).collect();
+            let lanes = Lanes { data: &data, low: 0, high: len, step: 2 * len, len };
+            let [low, high] = [(); 2].map(|()| Position::from_fn(axes, |_| rng.f64() - 0.5));
+            let (probe, limit) = (Probe::spanning(&low, &high), rng.f64());
+            let (mut expected, mut found) = ([0.0; LANES], [0.0; LANES]);
+            let mask = scan_scalar(norm, axes, lanes, probe, limit, &mut expected);
+            assert_eq!(scan(norm, axes, lanes, probe, limit, &mut found), mask);
+            assert_eq!(found[..len], expected[..len]);
+            let mut levels = vec![Level::baseline()];
+            #[cfg(target_arch = "x86_64")]
+            levels.extend(Level::new().as_avx2().map(Level::Avx2));
+            for level in levels {
+                let found = &mut [0.0; LANES];
+                let bits =
+                    dispatch!(level, s => scan_simd(s, norm, axes, lanes, probe, limit, found));
+                assert_eq!((bits, &found[..len]), (mask, &expected[..len]));
+            }
+        }
+    }
+}

@@ -1,0 +1,19 @@
+//! Positions, Q-order, cells, distances and their SIMD kernels. Nothing here does I/O.
+//!
+//! A point has a *position*, which is what the caller gave, and a *site*, which is where the
+//! index keeps it. They are the same in a planar space. On the globe the site is a unit vector.
+
+mod cell;
+mod gauge;
+mod kernels;
+mod position;
+pub(crate) mod qorder;
+mod space;
+pub(crate) mod sphere;
+
+pub use cell::Cell;
+pub use gauge::Metric;
+pub(crate) use gauge::{Gauge, is_extreme};
+pub(crate) use kernels::{Keys, LANES, Lanes, Probe, set_bits, take_least};
+pub use position::{Position, ToPosition};
+pub use space::Space;

@@ -1,0 +1,67 @@
+//! An embedded, persistent spatial index for points: one file, no server, transactions that
+//! survive a crash, and exact `f64` coordinates.
+//!
+//! A [`Database`] holds named collections of points, each planar in 2 to 8 dimensions or
+//! geographic. A [`Transaction`] changes them through [`CollectionMut`], and a [`Snapshot`] reads
+//! them through [`Collection`].
+//!
+//! ```
+//! use quadrel::{Database, Region, Space};
+//!
+//! let db = Database::in_memory()?; // or Database::create("fleet.quadrel")?
+//! let tx = db.begin_write()?;
+//! let mut ships = tx.create_collection("ships", Space::Geographic)?;
+//! ships.insert(7, [-74.02, 40.69])?;
+//! ships.insert_with(8, [-74.05, 40.66], &("grain", 12_000))?;
+//! drop(ships);
+//! tx.commit()?;
+//!
+//! let ships = db.begin_read()?.collection("ships")?;
+//! for hit in ships.nearest([-74.0, 40.7])?.take(5) {
+//!     let hit = hit?;
+//!     println!("ship {} is {:.0} m away", hit.id, hit.distance);
+//! }
+//! assert_eq!(ships.count(&Region::ball([-74.0, 40.7], 3_000.0)?)?.points, 1);
+//! # Ok::<(), quadrel::Error>(())
+//! ```
+//!
+//! # Promises
+//!
+//! - A position comes back bit for bit, except that `-0.0` becomes `0.0`.
+//! - Distances neither overflow nor vanish when the true value is representable.
+//! - Regions include their boundary, and results ranked by distance break ties by id.
+//! - Readers see one commit, and do not block the writer.
+//!
+//! # Features
+//!
+//! The default features build the `quadrel` command and its file formats. With
+//! `default-features = false` you get the library alone.
+
+mod catalog;
+mod collection;
+mod database;
+mod error;
+mod geometry;
+pub mod limits;
+mod monitor;
+mod options;
+mod query;
+mod store;
+mod transaction;
+mod tree;
+mod value;
+
+pub use collection::{Collection, CollectionMut, Loaded, Loader, Record};
+pub use database::Database;
+pub use error::{Error, Result};
+pub use geometry::{Cell, Metric, Position, Space, ToPosition};
+pub use monitor::{Monitor, Progress};
+pub use options::Options;
+pub use query::{Count, Nearest, Neighbor, Point, Points, Region, Search, Within};
+pub use transaction::{Snapshot, Transaction};
+pub use value::{Properties, Value};
+
+/// Locks a mutex, poisoned or not: whatever a panic can leave half done is marked as failed first.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

@@ -1,0 +1,41 @@
+//! Every limit on what a database takes. Input past one is refused with an error that states it.
+
+use crate::{Error, Result};
+
+/// The most dimensions of a planar collection. The least is 2.
+pub const DIMENSIONS: usize = 8;
+
+/// The longest name of a collection, a view, an axis or a property, in bytes.
+pub const NAME_BYTES: usize = 1024;
+
+/// The longest key of a point, in bytes.
+pub const KEY_BYTES: usize = 1024;
+
+/// The largest encoded payload of a point, in bytes. Its properties may take as much again.
+pub const PAYLOAD_BYTES: usize = 16 << 20;
+
+/// The most distinct property names in one collection.
+pub const PROPERTY_NAMES: usize = 4096;
+
+/// The deepest nesting of a property value or a filter.
+pub const NESTING: usize = 64;
+
+/// The longest line, row or feature of an input file, in bytes.
+pub const RECORD_BYTES: usize = 16 << 20;
+
+/// The smallest memory budget, in bytes.
+pub const LEAST_MEMORY: usize = 1 << 20;
+
+pub(crate) fn enforce(what: &str, size: usize, limit: usize) -> Result<()> {
+    if size <= limit {
+        return Ok(());
+    }
+    Err(Error::TooLarge { what: what.to_owned(), size: size as u64, limit: limit as u64 })
+}
+
+pub(crate) fn check_name(name: &str) -> Result<()> {
+    if name.is_empty() {
+        return Err(Error::invalid("name", "it is empty"));
+    }
+    enforce("the length of a name", name.len(), NAME_BYTES)
+}

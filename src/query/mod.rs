@@ -1,0 +1,91 @@
+//! Searches of a tree of points: nearest first, within a region, and by cell.
+
+mod cells;
+mod closest;
+mod count;
+mod nearest;
+mod region;
+mod search;
+mod within;
+
+pub use cells::Points;
+pub(crate) use closest::{Closest, Rules};
+pub use count::Count;
+pub(crate) use nearest::Frontier;
+pub use nearest::Nearest;
+pub use region::Region;
+pub(crate) use region::Shape;
+pub use search::Search;
+pub use within::Within;
+
+use crate::Result;
+use crate::geometry::{Gauge, Metric, Position, Space, is_extreme};
+use crate::tree::{NodeRef, Pager, Row, Tree};
+
+/// A stored point.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Point {
+    /// Its id, unique in its collection.
+    pub id: u64,
+    /// Its position, bit for bit as it was given.
+    pub position: Position,
+    /// Its weight; 1 unless another was given.
+    pub weight: f64,
+}
+
+impl Point {
+    #[inline]
+    pub(crate) fn of(row: Row) -> Self {
+        Self { id: row.id(), position: row.position(), weight: row.weight() }
+    }
+}
+
+/// A stored point with its distance from somewhere.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Neighbor {
+    /// Its id, unique in its collection.
+    pub id: u64,
+    /// Its position, bit for bit as it was given.
+    pub position: Position,
+    /// Its weight; 1 unless another was given.
+    pub weight: f64,
+    /// In the units of the coordinates, or metres in a geographic collection.
+    pub distance: f64,
+}
+
+impl Neighbor {
+    /// The point without the distance.
+    pub fn point(&self) -> Point {
+        Point { id: self.id, position: self.position, weight: self.weight }
+    }
+
+    #[inline]
+    pub(crate) fn at(Point { id, position, weight }: Point, distance: f64) -> Self {
+        Self { id, position, weight, distance }
+    }
+}
+
+/// A tree of points with what it takes to search it.
+#[derive(Clone, Copy)]
+pub(crate) struct Index<'a> {
+    pub tree: &'a Tree,
+    pub pager: &'a Pager,
+    pub space: Space,
+    /// Whether any site is [extreme](is_extreme).
+    pub extreme: bool,
+}
+
+impl<'a> Index<'a> {
+    #[inline]
+    pub fn root(self) -> Result<Option<NodeRef<'a>>> {
+        Ok(self.tree.root(self.pager)?.map(NodeRef::Borrowed))
+    }
+
+    /// The gauge for distances from `site` to the points.
+    #[inline]
+    pub fn gauge_from(self, site: &Position, metric: Metric) -> Result<Gauge> {
+        Gauge::new(self.space, metric, self.extreme || is_extreme(site))
+    }
+}

@@ -1,0 +1,306 @@
+//! redb, reduced to what the trees need: get, put, remove and commit of numbered values.
+
+use std::io::ErrorKind;
+use std::ops::{Bound, Range};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use redb::{
+    CompactionMode, ConcurrencyMode, ReadableDatabase, ReadableTable, ReadableTableMetadata,
+    StorageBackend, TableDefinition,
+};
+
+use super::file::{Body, Draft};
+use super::frame::{self, Address};
+use crate::{Error, Result};
+
+const NODES: TableDefinition<u64, &[u8]> = TableDefinition::new("nodes");
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub read_only: bool,
+    pub exclusive: bool,
+    pub relaxed: bool,
+    pub quick_recovery: bool,
+    pub busy_timeout: Duration,
+    pub page_cache: usize,
+}
+
+impl Settings {
+    fn builder(&self) -> redb::Builder {
+        let can_share = cfg!(any(target_os = "linux", target_vendor = "apple", windows));
+        let mut builder = redb::Builder::new();
+        builder.set_cache_size(self.page_cache);
+        if can_share && !self.exclusive && !self.relaxed {
+            builder.set_concurrency_mode(ConcurrencyMode::SingleWriter);
+        }
+        builder
+    }
+
+    /// Repeats `attempt` while it finds the database busy, up to the timeout.
+    fn patiently<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+        let (start, mut pause) = (Instant::now(), Duration::from_micros(100));
+        loop {
+            match attempt() {
+                Err(Error::Busy) if start.elapsed() < self.busy_timeout => {
+                    std::thread::sleep(pause);
+                    pause = (2 * pause).min(Duration::from_millis(20));
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+}
+
+enum Engine {
+    Writable(redb::Database),
+    ReadOnly(redb::ReadOnlyDatabase),
+}
+
+pub struct Store {
+    engine: Engine,
+    settings: Settings,
+}
+
+impl Store {
+    /// Makes a database file that holds `first`. It appears whole or not at all. An existing file
+    /// is an error unless `replace` is set.
+    pub fn create(path: &Path, replace: bool, first: &mut Batch, settings: Settings) -> Result<()> {
+        let draft = Draft::beside(path)?;
+        let settings = Settings { relaxed: false, ..settings };
+        let store = Self::on(Body::start(draft.file()?)?, settings)?;
+        store.initialize(first)?;
+        store.close()?;
+        draft.publish(path, replace)
+    }
+
+    pub fn in_memory(first: &mut Batch, settings: Settings) -> Result<Self> {
+        let store = Self::on(redb::backends::InMemoryBackend::new(), settings)?;
+        store.initialize(first)?;
+        Ok(store)
+    }
+
+    /// Opens or starts a database on storage that no other process uses.
+    pub fn on(backend: impl StorageBackend, settings: Settings) -> Result<Self> {
+        let builder = Settings { exclusive: true, ..settings }.builder();
+        let engine = Engine::Writable(guarded(|| Ok(builder.create_with_backend(backend)?))?);
+        Ok(Self { engine, settings })
+    }
+
+    pub fn initialize(&self, first: &mut Batch) -> Result<()> {
+        let mut writer = self.begin_write()?;
+        writer.apply(first)?;
+        writer.commit(true)
+    }
+
+    pub fn open(path: &Path, settings: Settings) -> Result<Self> {
+        let builder = settings.builder();
+        let writable = || {
+            let body = Body::open(path, true)?;
+            guarded(|| Ok(builder.create_with_backend(body)?))
+        };
+        let readable = || {
+            let body = Body::open(path, false)?;
+            guarded(|| match builder.open_read_only_with_backend(body) {
+                Err(redb::DatabaseError::RepairAborted) => Ok(None),
+                opened => Ok(Some(opened?)),
+            })
+        };
+        let engine = settings.patiently(|| {
+            if !settings.read_only {
+                return writable().map(Engine::Writable);
+            }
+            if let Some(database) = readable()? {
+                return Ok(Engine::ReadOnly(database));
+            }
+            // A writer crashed, and only an open for writing recovers the file.
+            match writable() {
+                Err(Error::Io { cause, .. })
+                    if [ErrorKind::PermissionDenied, ErrorKind::ReadOnlyFilesystem]
+                        .contains(&cause.kind()) =>
+                {
+                    return Err(Error::NeedsRecovery(path.to_owned()));
+                }
+                recovered => Self { engine: Engine::Writable(recovered?), settings }.close()?,
+            }
+            readable()?.map(Engine::ReadOnly).ok_or(Error::Busy)
+        })?;
+        Ok(Self { engine, settings })
+    }
+
+    pub fn close(self) -> Result<()> {
+        guarded(|| match self.engine {
+            Engine::Writable(database) => Ok(database.close()?),
+            Engine::ReadOnly(database) => Ok(database.close()?),
+        })
+    }
+
+    pub fn begin_read(&self) -> Result<Reader> {
+        guarded(|| {
+            let transaction = match &self.engine {
+                Engine::Writable(database) => database.begin_read()?,
+                Engine::ReadOnly(database) => database.begin_read()?,
+            };
+            Ok(Reader(transaction.open_table(NODES)?))
+        })
+    }
+
+    pub fn begin_write(&self) -> Result<Writer> {
+        let Engine::Writable(database) = &self.engine else { return Err(Error::ReadOnly) };
+        let mut transaction =
+            self.settings.patiently(|| guarded(|| Ok(database.try_begin_write()?)))?;
+        transaction.set_quick_repair(self.settings.quick_recovery);
+        Ok(Writer { transaction, relaxed: self.settings.relaxed })
+    }
+
+    /// Moves pages to the front of the file and cuts off the rest.
+    pub fn compact(&mut self) -> Result<()> {
+        let Engine::Writable(database) = &mut self.engine else { return Err(Error::ReadOnly) };
+        self.settings.patiently(|| guarded(|| Ok(database.compact(CompactionMode::Maximum)?)))?;
+        Ok(())
+    }
+}
+
+/// One committed state.
+pub struct Reader(redb::ReadOnlyTable<u64, &'static [u8]>);
+
+impl Reader {
+    pub fn get<T>(
+        &self,
+        number: u64,
+        decode: impl FnOnce(Address, &[u8]) -> Result<T>,
+    ) -> Result<T> {
+        unseal(number, guarded(|| Ok(self.0.get(number)?))?, decode)
+    }
+
+    /// How many values are stored.
+    pub fn len(&self) -> Result<u64> {
+        guarded(|| Ok(self.0.len()?))
+    }
+}
+
+/// Puts and removals that wait to be handed to redb.
+#[derive(Default)]
+pub struct Batch {
+    bytes: Vec<u8>,
+    puts: Vec<(u64, Range<usize>)>,
+    removals: Vec<u64>,
+}
+
+impl Batch {
+    pub fn put(&mut self, address: Address, write: impl FnOnce(&mut Vec<u8>)) {
+        let start = self.bytes.len();
+        frame::seal(&mut self.bytes, address, write);
+        self.puts.push((address.number, start..self.bytes.len()));
+    }
+
+    pub fn remove(&mut self, number: u64) {
+        self.removals.push(number);
+    }
+
+    pub fn size(&self) -> usize {
+        self.bytes.len() + 8 * self.removals.len()
+    }
+}
+
+/// The one write transaction. Dropping it rolls back.
+pub struct Writer {
+    transaction: redb::WriteTransaction,
+    relaxed: bool,
+}
+
+impl Writer {
+    pub fn get<T>(
+        &self,
+        number: u64,
+        decode: impl FnOnce(Address, &[u8]) -> Result<T>,
+    ) -> Result<T> {
+        let table = guarded(|| Ok(self.transaction.open_table(NODES)?))?;
+        unseal(number, guarded(|| Ok(table.get(number)?))?, decode)
+    }
+
+    /// Writes a batch and empties it.
+    pub fn apply(&mut self, batch: &mut Batch) -> Result<()> {
+        if batch.size() == 0 {
+            return Ok(());
+        }
+        batch.puts.sort_by_key(|(number, _)| *number);
+        guarded(|| {
+            let mut table = self.transaction.open_table(NODES)?;
+            let last = table.last()?.map(|(number, _)| number.value());
+            let existing = batch.puts.partition_point(|(number, _)| Some(*number) <= last);
+            for (number, range) in &batch.puts[..existing] {
+                table.insert(number, &batch.bytes[range.clone()])?;
+            }
+            if existing < batch.puts.len() {
+                // Appending through a cursor is faster than inserting, and fills pages.
+                let mut cursor = table.upper_bound_mut(Bound::<u64>::Unbounded)?;
+                for (number, range) in &batch.puts[existing..] {
+                    cursor.insert_before(number, &batch.bytes[range.clone()])?;
+                }
+                cursor.close()?;
+            }
+            for number in &batch.removals {
+                table.remove(number)?;
+            }
+            Ok(())
+        })?;
+        batch.bytes.clear();
+        batch.puts.clear();
+        batch.removals.clear();
+        Ok(())
+    }
+
+    /// Commits. `sync` overrides relaxed durability.
+    pub fn commit(mut self, sync: bool) -> Result<()> {
+        if self.relaxed && !sync {
+            guarded(|| Ok(self.transaction.set_durability(redb::Durability::None)?))?;
+        }
+        guarded(|| Ok(self.transaction.commit()?))
+            .map_err(|cause| Error::CommitUnknown(cause.into()))
+    }
+}
+
+fn unseal<T>(
+    number: u64,
+    value: Option<redb::AccessGuard<&[u8]>>,
+    decode: impl FnOnce(Address, &[u8]) -> Result<T>,
+) -> Result<T> {
+    let value = value.ok_or_else(|| Error::damaged(format_args!("node {number} is missing")))?;
+    let decoded = frame::open(guarded(|| Ok(value.value()))?).and_then(|(address, body)| {
+        if address.number != number {
+            return Err(Error::damaged("another node stands in its place"));
+        }
+        decode(address, body)
+    });
+    decoded.map_err(|error| match error {
+        Error::Damaged(what) => Error::Damaged(format!("node {number}: {what}")),
+        other => other,
+    })
+}
+
+/// Calls redb and translates its errors.
+fn guarded<T>(call: impl FnOnce() -> Result<T, redb::Error>) -> Result<T> {
+    use redb::Error as Redb;
+    call().map_err(|error| match error {
+        Redb::DatabaseAlreadyOpen
+        | Redb::LockProtocolMismatch
+        | Redb::WouldBlock
+        | Redb::TransactionInProgress => Error::Busy,
+        Redb::Io(cause)
+            if matches!(cause.kind(), ErrorKind::UnexpectedEof | ErrorKind::InvalidData) =>
+        {
+            Error::damaged(cause)
+        }
+        Redb::Io(cause) => cause.into(),
+        Redb::PreviousIo => {
+            std::io::Error::other("an earlier I/O error; reopen the database").into()
+        }
+        Redb::Unsupported => std::io::Error::other(
+            "this file system has no byte-range locks; open the database in exclusive mode",
+        )
+        .into(),
+        Redb::Corrupted(what) => Error::Damaged(what),
+        other => Error::damaged(other),
+    })
+}

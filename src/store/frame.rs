@@ -1,0 +1,53 @@
+//! The envelope of every stored value: a mark, its length, its address and a CRC-32.
+//!
+//! A frame describes itself, so that it can be found in a file whose redb pages are lost.
+
+use serde::{Deserialize, Serialize};
+
+use super::codec::Input;
+use crate::{Error, Result};
+
+const MARK: [u8; 4] = *b"\xF1Qdn";
+const HEADER: usize = 24;
+
+/// The bytes that a frame adds to its body.
+pub const OVERHEAD: usize = HEADER + 4;
+
+/// The largest body that fits a 4 KiB redb page. One byte more takes two pages.
+pub const PAGE_BODY: usize = 4096 - 8 - size_of::<u64>() - OVERHEAD;
+
+/// Which value, and which state of it. No two committed values share a version.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Address {
+    pub number: u64,
+    pub version: u64,
+}
+
+/// Appends a frame whose body `write` appends.
+pub fn seal(out: &mut Vec<u8>, address: Address, write: impl FnOnce(&mut Vec<u8>)) {
+    let start = out.len();
+    out.extend_from_slice(&MARK);
+    out.extend_from_slice(&[0; 4]);
+    out.extend_from_slice(&address.number.to_le_bytes());
+    out.extend_from_slice(&address.version.to_le_bytes());
+    write(out);
+    let body = (out.len() - start - HEADER) as u32;
+    out[start + 4..start + 8].copy_from_slice(&body.to_le_bytes());
+    let sum = crc32fast::hash(&out[start..]);
+    out.extend_from_slice(&sum.to_le_bytes());
+}
+
+/// Verifies the frame that `bytes` starts with, and returns its address and its body.
+pub fn open(bytes: &[u8]) -> Result<(Address, &[u8])> {
+    let mut input = Input(bytes);
+    if input.array()? != MARK {
+        return Err(Error::damaged("a value has lost its header"));
+    }
+    let len = u32::from_le_bytes(input.array()?) as usize;
+    let address = Address { number: input.word()?, version: input.word()? };
+    let body = input.take(len)?;
+    if u32::from_le_bytes(input.array()?) != crc32fast::hash(&bytes[..HEADER + len]) {
+        return Err(Error::damaged("a value fails its checksum"));
+    }
+    Ok((address, body))
+}

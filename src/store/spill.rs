@@ -1,0 +1,129 @@
+//! Bytes that are written once and read back: in memory up to a budget, in a file beyond it.
+
+use std::fs::File;
+use std::io::Write;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use memmap2::Mmap;
+
+use crate::{Error, Result};
+
+/// A growing run of bytes. Its file has no name, so nothing is left behind, even by a crash.
+pub struct Spill {
+    folder: Arc<Path>,
+    budget: usize,
+    buffer: Vec<u8>,
+    file: Option<File>,
+    written: usize,
+}
+
+impl Spill {
+    pub fn new(folder: Arc<Path>, budget: usize) -> Self {
+        Self { folder, budget, buffer: Vec::new(), file: None, written: 0 }
+    }
+
+    pub fn len(&self) -> usize {
+        self.written + self.buffer.len()
+    }
+
+    #[inline]
+    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.buffer.extend_from_slice(bytes);
+        if self.buffer.len() > self.budget { self.write_out() } else { Ok(()) }
+    }
+
+    fn write_out(&mut self) -> Result<()> {
+        let file = match &mut self.file {
+            Some(file) => file,
+            // A reader may not be allowed to write beside the database.
+            none => none.insert(
+                tempfile::tempfile_in(&self.folder)
+                    .or_else(|_| tempfile::tempfile())
+                    .map_err(|cause| Error::io(&self.folder, cause))?,
+            ),
+        };
+        file.write_all(&self.buffer).map_err(|cause| Error::io(&self.folder, cause))?;
+        self.written += self.buffer.len();
+        self.budget = self.budget.min(1 << 20);
+        self.buffer.clear();
+        self.buffer.shrink_to(2 * self.budget);
+        Ok(())
+    }
+
+    /// Finishes with the bytes in a file, where they are aligned for any type.
+    pub fn finish_on_disk(mut self) -> Result<Spilled> {
+        if !self.buffer.is_empty() {
+            self.write_out()?;
+        }
+        self.finish()
+    }
+
+    #[allow(unsafe_code)]
+    pub fn finish(mut self) -> Result<Spilled> {
+        if self.file.is_some() {
+            self.write_out()?;
+        }
+        Ok(match &self.file {
+            // SAFETY: the file has no name and this is its only handle, which is dropped here, so
+            // nothing can change or truncate it while it is mapped.
+            Some(file) => Spilled::Mapped(unsafe { Mmap::map(file) }?),
+            None => Spilled::Memory(self.buffer),
+        })
+    }
+}
+
+pub enum Spilled {
+    Memory(Vec<u8>),
+    Mapped(Mmap),
+}
+
+impl Spilled {
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        match self {
+            Self::Memory(bytes) => bytes,
+            Self::Mapped(map) => map,
+        }
+    }
+
+    /// Gives back the memory of the pages that have been read.
+    #[allow(unsafe_code)]
+    pub fn release(&self) {
+        #[cfg(unix)]
+        if let Self::Mapped(map) = self {
+            // SAFETY: the mapping is shared and its file never changes, so a dropped page reads
+            // the same when it is next touched. If the advice fails, the pages only stay longer.
+            let _ = unsafe { map.unchecked_advise(memmap2::UncheckedAdvice::DontNeed) };
+        }
+    }
+}
+
+/// Reads spilled bytes in any order while keeping few of them resident.
+pub struct SpillReader<'a> {
+    source: &'a Spilled,
+    window: usize,
+    windows_touched: usize,
+}
+
+impl<'a> SpillReader<'a> {
+    pub fn new(source: &'a Spilled) -> Self {
+        Self { source, window: 0, windows_touched: 0 }
+    }
+
+    #[inline]
+    pub fn read(&mut self, range: Range<usize>) -> &'a [u8] {
+        // A page fault maps 64 KiB at once.
+        let window = range.end >> 16;
+        if window != self.window {
+            self.window = window;
+            self.windows_touched += 1 + (range.len() >> 16);
+            if self.windows_touched > 256 {
+                self.windows_touched = 0;
+                self.source.release();
+            }
+        }
+        &self.source.bytes()[range]
+    }
+}

@@ -1,0 +1,153 @@
+//! The shape of a tree's rows, and the order of their keys.
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use crate::geometry::{Position, Space, qorder};
+
+/// The words of one row of a leaf.
+pub type Words = SmallVec<[u64; 12]>;
+
+/// A key is `axes` coordinates, compared in Q-order, then further words, compared in turn.
+///
+/// A row of points is the site, the id, on the globe the longitude and latitude, and the weight.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Layout {
+    axes: u8,
+    key: u8,
+    width: u8,
+    content: Content,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Content {
+    Words,
+    WordsAndBytes,
+    PlanarPoints,
+    GeographicPoints,
+}
+
+impl Layout {
+    pub const fn words(axes: usize, key: usize, width: usize) -> Self {
+        Self { axes: axes as u8, key: key as u8, width: width as u8, content: Content::Words }
+    }
+
+    pub const fn with_bytes(self) -> Self {
+        Self { content: Content::WordsAndBytes, ..self }
+    }
+
+    pub fn points(space: Space) -> Self {
+        let axes = space.axes();
+        match space {
+            Space::Planar(_) => {
+                Self { content: Content::PlanarPoints, ..Self::words(axes, axes + 1, axes + 2) }
+            }
+            Space::Geographic => {
+                Self { content: Content::GeographicPoints, ..Self::words(axes, axes + 1, axes + 4) }
+            }
+        }
+    }
+
+    #[inline]
+    pub fn axes(self) -> usize {
+        self.axes.into()
+    }
+
+    #[inline]
+    pub fn key(self) -> usize {
+        self.key.into()
+    }
+
+    #[inline]
+    pub fn width(self) -> usize {
+        self.width.into()
+    }
+
+    #[inline]
+    pub fn has_bytes(self) -> bool {
+        self.content == Content::WordsAndBytes
+    }
+
+    #[inline]
+    pub fn is_spatial(self) -> bool {
+        matches!(self.content, Content::PlanarPoints | Content::GeographicPoints)
+    }
+
+    #[inline]
+    pub fn is_geographic(self) -> bool {
+        self.content == Content::GeographicPoints
+    }
+
+    /// Whether the key is one word, which then rises strictly from row to row.
+    #[inline]
+    pub fn rises(self, column: usize) -> bool {
+        column == 0 && self.key == 1
+    }
+
+    /// The columns of a leaf that are written. A unit vector is computed again from its degrees.
+    #[inline]
+    pub fn stored(self) -> Range<usize> {
+        (if self.is_geographic() { 3 } else { 0 })..self.width()
+    }
+
+    /// The columns of a point's position.
+    #[inline]
+    pub fn position(self) -> Range<usize> {
+        if self.is_geographic() { 4..6 } else { 0..self.axes() }
+    }
+
+    /// The columns that boxes bound: the site, and on the globe the degrees as well.
+    #[inline]
+    pub fn bounded(self) -> impl Iterator<Item = usize> {
+        let end = if self.is_spatial() { self.width() - 1 } else { 0 };
+        (0..end).filter(move |&column| column != self.axes())
+    }
+
+    /// How many words a box takes.
+    #[inline]
+    pub fn box_width(self) -> usize {
+        if self.is_spatial() { 2 * (self.width() - 2) } else { 0 }
+    }
+
+    /// The words in a row of a branch: key and count, then weight, least id and box.
+    pub fn branch_width(self) -> usize {
+        self.key() + if self.is_spatial() { 3 + self.box_width() } else { 1 }
+    }
+
+    /// The row of a point.
+    #[inline]
+    pub fn point(self, site: &Position, id: u64, position: &Position, weight: f64) -> Words {
+        let mut words = Words::from_slice(site.words());
+        words.push(id);
+        if self.is_geographic() {
+            words.extend_from_slice(position.words());
+        }
+        words.push(weight.to_bits());
+        words
+    }
+
+    /// Compares the first `len` words of two keys.
+    #[inline]
+    pub fn compare_by(self, len: usize, pair: impl Fn(usize) -> (u64, u64)) -> Ordering {
+        let mut order = match self.axes() {
+            0 => Ordering::Equal,
+            2 => qorder::compare_by(2, &pair),
+            axes => qorder::compare_by(axes, &pair),
+        };
+        for word in self.axes()..len {
+            if order.is_ne() {
+                break;
+            }
+            let (a, b) = pair(word);
+            order = a.cmp(&b);
+        }
+        order
+    }
+
+    #[inline]
+    pub fn compare(self, a: &[u64], b: &[u64]) -> Ordering {
+        self.compare_by(self.key(), |word| (a[word], b[word]))
+    }
+}

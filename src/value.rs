@@ -1,0 +1,199 @@
+//! Properties: JSON-like values that Rust, the command and Python all read.
+
+use crate::limits::{self, NESTING};
+use crate::store::codec::{Input, put_bytes, put_varint};
+use crate::{Error, Result};
+
+/// The value of a property.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Value {
+    /// No value.
+    #[default]
+    Null,
+    /// True or false.
+    Bool(bool),
+    /// A whole number. It is wide enough for every `i64` and every `u64`.
+    Integer(i128),
+    /// A floating-point number.
+    Float(f64),
+    /// Text, which stays as it was typed even if it looks like a number.
+    Text(String),
+    /// Values in order.
+    List(Vec<Value>),
+    /// Named values.
+    Map(Properties),
+}
+
+impl Value {
+    /// The text, if this is text.
+    pub fn as_str(&self) -> Option<&str> {
+        match self {
+            Self::Text(text) => Some(text),
+            _ => None,
+        }
+    }
+
+    /// The number, if this is a number or text that reads as a finite one.
+    pub fn as_f64(&self) -> Option<f64> {
+        match self {
+            Self::Integer(number) => Some(*number as f64),
+            Self::Float(number) => Some(*number),
+            Self::Text(text) => text.trim().parse().ok().filter(|number: &f64| number.is_finite()),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn encode_text(out: &mut Vec<u8>, text: &str) {
+        out.push(5);
+        put_bytes(out, text.as_bytes());
+    }
+
+    pub(crate) fn encode(&self, out: &mut Vec<u8>, depth: usize) -> Result<()> {
+        limits::enforce("the nesting of a property", depth, NESTING)?;
+        match self {
+            Self::Null => out.push(0),
+            Self::Bool(truth) => out.push(1 + u8::from(*truth)),
+            Self::Integer(number) => {
+                let magnitude = u64::try_from(if *number < 0 { !number } else { *number });
+                let magnitude = magnitude.map_err(|_| {
+                    Error::invalid("property", format_args!("{number} needs over 64 bits"))
+                })?;
+                out.push(if *number < 0 { 8 } else { 3 });
+                put_varint(out, magnitude);
+            }
+            Self::Float(number) => {
+                out.push(4);
+                out.extend_from_slice(&number.to_le_bytes());
+            }
+            Self::Text(text) => Self::encode_text(out, text),
+            Self::List(items) => {
+                out.push(6);
+                put_varint(out, items.len() as u64);
+                items.iter().try_for_each(|item| item.encode(out, depth + 1))?;
+            }
+            Self::Map(map) => {
+                out.push(7);
+                put_varint(out, map.len() as u64);
+                for (name, value) in map.iter() {
+                    put_bytes(out, name.as_bytes());
+                    value.encode(out, depth + 1)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn decode(input: &mut Input, depth: usize) -> Result<Self> {
+        Ok(match input.byte()? {
+            _ if depth > NESTING => return Err(Error::damaged("a property is nested too deeply")),
+            0 => Self::Null,
+            tag @ (1 | 2) => Self::Bool(tag == 2),
+            3 => Self::Integer(input.varint()?.into()),
+            4 => Self::Float(f64::from_bits(input.word()?)),
+            5 => Self::Text(input.text()?.to_owned()),
+            6 => Self::List(
+                (0..input.varint()?)
+                    .map(|_| Self::decode(input, depth + 1))
+                    .collect::<Result<_>>()?,
+            ),
+            7 => {
+                let entries = (0..input.varint()?)
+                    .map(|_| Ok((input.text()?.to_owned(), Self::decode(input, depth + 1)?)));
+                Self::Map(Properties(entries.collect::<Result<_>>()?))
+            }
+            8 => Self::Integer(!i128::from(input.varint()?)),
+            _ => return Err(Error::damaged("a property is of no known type")),
+        })
+    }
+}
+
+macro_rules! values_from {
+    ($($variant:ident: $($source:ty),*;)*) => {$($(
+        impl From<$source> for Value {
+            fn from(value: $source) -> Self {
+                Self::$variant(value.into())
+            }
+        }
+    )*)*};
+}
+
+values_from! {
+    Bool: bool;
+    Integer: i32, i64, u32, u64;
+    Float: f32, f64;
+    Text: &str, String;
+    List: Vec<Value>;
+    Map: Properties;
+}
+
+impl<T: Into<Value>> From<Option<T>> for Value {
+    fn from(value: Option<T>) -> Self {
+        value.map_or(Self::Null, Into::into)
+    }
+}
+
+/// Named values, in the order in which they were added.
+///
+/// ```
+/// # use quadrel::Properties;
+/// let ship = Properties::new().with("name", "Ever Given").with("length", 399.9);
+/// assert_eq!(ship.get("name").and_then(|name| name.as_str()), Some("Ever Given"));
+/// ```
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Properties(pub(crate) Vec<(String, Value)>);
+
+impl Properties {
+    /// No properties.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets a value, for chaining.
+    #[must_use]
+    pub fn with(mut self, name: impl Into<String>, value: impl Into<Value>) -> Self {
+        self.insert(name, value);
+        self
+    }
+
+    /// Sets a value, and returns the one it replaces.
+    pub fn insert(&mut self, name: impl Into<String>, value: impl Into<Value>) -> Option<Value> {
+        let (name, value) = (name.into(), value.into());
+        match self.0.iter_mut().find(|(known, _)| *known == name) {
+            Some((_, old)) => return Some(std::mem::replace(old, value)),
+            None => self.0.push((name, value)),
+        }
+        None
+    }
+
+    /// Takes a value out.
+    pub fn remove(&mut self, name: &str) -> Option<Value> {
+        self.0.iter().position(|(known, _)| known == name).map(|at| self.0.remove(at).1)
+    }
+
+    /// The value with this name.
+    pub fn get(&self, name: &str) -> Option<&Value> {
+        self.iter().find(|(known, _)| *known == name).map(|(_, value)| value)
+    }
+
+    /// The names with their values.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&str, &Value)> {
+        self.0.iter().map(|(name, value)| (name.as_str(), value))
+    }
+
+    /// How many values there are.
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+impl<N: Into<String>, V: Into<Value>> FromIterator<(N, V)> for Properties {
+    fn from_iter<I: IntoIterator<Item = (N, V)>>(entries: I) -> Self {
+        entries.into_iter().fold(Self::new(), |all, (name, value)| all.with(name, value))
+    }
+}
