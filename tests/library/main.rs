@@ -1,0 +1,11 @@
+//! The library, through its public interface.
+
+#[path = "../model/mod.rs"]
+mod model;
+
+mod cases;
+mod cells;
+mod database;
+mod geometry;
+mod histories;
+mod refusals;
