@@ -8,7 +8,7 @@
 
 use std::cmp::Ordering;
 
-use super::kernels::{self, Keys, Lanes, Norm, Probe};
+use super::kernels::{self, Keys, Lanes, Measuring, Norm, Probe};
 use super::{Position, Space, sphere};
 use crate::{Error, Result};
 
@@ -73,6 +73,12 @@ impl Gauge {
         kernels::scan(self.norm, self.axes, lanes, probe, limit, keys)
     }
 
+    /// Runs `work` with the fastest kernels for this gauge.
+    #[inline(always)]
+    pub fn specialize<M: Measuring>(&self, work: M) -> M::Output {
+        kernels::specialize(self.norm, self.axes, work)
+    }
+
     #[inline]
     pub fn key(&self, a: &Position, b: &Position) -> f64 {
         self.norm.key(self.axes, |axis| (a.padded()[axis] - b.padded()[axis]).abs())
@@ -129,7 +135,7 @@ impl Gauge {
     }
 
     /// Compares the distances of two keys, computing them only if the keys nearly tie.
-    #[inline]
+    #[inline(always)]
     pub fn compare(&self, a: f64, b: f64) -> Ordering {
         if Self::past_ties(a) < b {
             Ordering::Less

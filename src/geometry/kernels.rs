@@ -5,7 +5,7 @@
 //! sides turns the nearest gap into the farthest, or into a test of containment. Sums run in
 //! axis order without fused operations, so every instruction set gives the scalar result.
 
-use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use fearless_simd::{Level, dispatch, f64x8, mask64x8, prelude::*, u64x8};
 
 use super::Position;
 use crate::limits::DIMENSIONS;
@@ -109,21 +109,116 @@ pub fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
     })
 }
 
-/// Drops the lanes of `open` whose keys exceed `limit`, then takes out the one with the least key,
-/// or with a key that differs from the least only in its last six bits.
+/// Asks the processor to start loading some memory. Searches wait on memory more than on
+/// arithmetic, and loads that start together overlap.
+#[inline(always)]
+#[allow(unsafe_code, unused_variables)]
+pub fn prefetch(address: usize, bytes: usize) {
+    #[cfg(target_arch = "x86_64")]
+    for line in address / 64..(address + bytes).div_ceil(64) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: every x86-64 processor has the instruction, and it never faults.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::without_provenance(line * 64)) };
+    }
+}
+
+/// The kernels that a search is written against, so that it can be compiled for one instruction
+/// set and one number of axes.
+pub trait Ruler: Copy {
+    /// Runs code in which this ruler's kernels can be inlined.
+    fn run<T>(self, code: impl FnOnce() -> T) -> T;
+
+    /// Writes the key from `probe` to each lane, and returns the lanes at most `limit`.
+    fn scan(self, lanes: Lanes, probe: Probe, limit: f64, keys: &mut Keys) -> u64;
+
+    /// Drops the lanes of `open` whose keys exceed `limit`. Then takes out the one with the least
+    /// key, not counting a key's last six bits.
+    fn take_least(self, keys: &Keys, open: &mut u64, limit: f64) -> Option<usize>;
+}
+
+/// Work that is generic over its [`Ruler`].
+pub trait Measuring {
+    type Output;
+
+    fn with(self, ruler: impl Ruler) -> Self::Output;
+}
+
+/// Any norm in any dimension, chosen again at each call.
+#[derive(Clone, Copy)]
+struct General(Norm, usize);
+
+/// Sums of squares over `AXES` axes.
+#[derive(Clone, Copy)]
+struct Squares<S, const AXES: usize>(S);
+
+impl Ruler for General {
+    #[inline(always)]
+    fn run<T>(self, code: impl FnOnce() -> T) -> T {
+        code()
+    }
+
+    #[inline(always)]
+    fn scan(self, lanes: Lanes, probe: Probe, limit: f64, keys: &mut Keys) -> u64 {
+        scan(self.0, self.1, lanes, probe, limit, keys)
+    }
+
+    #[inline(always)]
+    fn take_least(self, keys: &Keys, open: &mut u64, limit: f64) -> Option<usize> {
+        take_least(keys, open, limit)
+    }
+}
+
+impl<S: Simd, const AXES: usize> Ruler for Squares<S, AXES> {
+    #[inline(always)]
+    fn run<T>(self, code: impl FnOnce() -> T) -> T {
+        self.0.vectorize(code)
+    }
+
+    #[inline(always)]
+    fn scan(self, lanes: Lanes, probe: Probe, limit: f64, keys: &mut Keys) -> u64 {
+        scan_simd(self.0, Norm::Squares, AXES, lanes, probe, limit, keys)
+    }
+
+    #[inline(always)]
+    fn take_least(self, keys: &Keys, open: &mut u64, limit: f64) -> Option<usize> {
+        take_least_simd(self.0, keys, open, limit)
+    }
+}
+
+#[inline(always)]
+pub fn specialize<M: Measuring>(norm: Norm, axes: usize, work: M) -> M::Output {
+    match (norm, axes) {
+        (Norm::Squares, 2) => dispatch!(Level::new(), simd => work.with(Squares::<_, 2>(simd))),
+        (Norm::Squares, 3) => dispatch!(Level::new(), simd => work.with(Squares::<_, 3>(simd))),
+        _ => work.with(General(norm, axes)),
+    }
+}
+
+/// See [`Ruler::take_least`].
 #[inline]
 pub fn take_least(keys: &Keys, open: &mut u64, limit: f64) -> Option<usize> {
-    let mut least = u64::MAX;
-    for lane in set_bits(*open) {
-        *open &= !(u64::from(keys[lane] > limit) << lane);
-        least = least.min(keys[lane].to_bits() & !63 | lane as u64);
+    dispatch!(Level::new(), simd => take_least_simd(simd, keys, open, limit))
+}
+
+#[inline(always)]
+fn take_least_simd<S: Simd>(simd: S, keys: &Keys, open: &mut u64, limit: f64) -> Option<usize> {
+    // Keys are not negative, so their bits order as they do, and can carry the lane along.
+    let none = u64x8::splat(simd, u64::MAX);
+    let (mut least, mut kept, mut lanes) =
+        (none, 0, u64x8::from_slice(simd, &[0, 1, 2, 3, 4, 5, 6, 7]));
+    let groups = (u64::BITS - open.leading_zeros()).div_ceil(8) as usize;
+    for (group, keys) in keys.chunks_exact(8).take(groups).enumerate() {
+        let keys = f64x8::from_slice(simd, keys);
+        let live = keys.simd_le(f64x8::splat(simd, limit))
+            & mask64x8::from_bitmask(simd, *open >> (8 * group) & 0xff);
+        let bits: u64x8<S> = keys.bitcast();
+        least = least.min(live.select(bits & u64x8::splat(simd, !63) | lanes, none));
+        kept |= live.to_bitmask() << (8 * group);
+        lanes += u64x8::splat(simd, 8);
     }
-    let lane = least as usize % LANES;
-    if *open >> lane & 1 == 0 {
-        return set_bits(*open).next().inspect(|lane| *open ^= 1 << lane);
-    }
-    *open ^= 1 << lane;
-    Some(lane)
+    let lane = least.reduce_min() as usize % LANES;
+    *open = kept & !(1 << lane);
+    (kept != 0).then_some(lane)
 }
 
 #[inline]
@@ -216,6 +311,10 @@ mod tests {
             let mask = scan_scalar(norm, axes, lanes, probe, limit, &mut expected);
             assert_eq!(scan(norm, axes, lanes, probe, limit, &mut found), mask);
             assert_eq!(found[..len], expected[..len]);
+            let (mut open, least) =
+                (lanes.all(), set_bits(mask).min_by_key(|&lane| expected[lane].to_bits() >> 6));
+            assert_eq!(take_least(&expected, &mut open, limit), least);
+            assert_eq!(open | least.map_or(0, |lane| 1 << lane), mask);
             let mut levels = vec![Level::baseline()];
             #[cfg(target_arch = "x86_64")]
             levels.extend(Level::new().as_avx2().map(Level::Avx2));

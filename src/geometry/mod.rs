@@ -14,6 +14,8 @@ pub(crate) mod sphere;
 pub use cell::Cell;
 pub use gauge::Metric;
 pub(crate) use gauge::{Gauge, is_extreme};
-pub(crate) use kernels::{Keys, LANES, Lanes, Probe, set_bits, take_least};
+pub(crate) use kernels::{
+    Keys, LANES, Lanes, Measuring, Probe, Ruler, prefetch, set_bits, take_least,
+};
 pub use position::{Position, ToPosition};
 pub use space::Space;

@@ -16,10 +16,13 @@ pub struct Position {
 }
 
 impl Position {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn from_fn(len: usize, mut coordinate: impl FnMut(usize) -> f64) -> Self {
-        let coordinates =
-            std::array::from_fn(|axis| if axis < len { coordinate(axis) } else { 0.0 });
+        let coordinates = match len {
+            2 => [coordinate(0), coordinate(1), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+            3 => [coordinate(0), coordinate(1), coordinate(2), 0.0, 0.0, 0.0, 0.0, 0.0],
+            _ => std::array::from_fn(|axis| if axis < len { coordinate(axis) } else { 0.0 }),
+        };
         Self { coordinates, len }
     }
 

@@ -3,13 +3,11 @@
 //! Ties go to the lower id. A box that can at best tie is entered only if it holds a lower id, so
 //! a million points on one spot cost one path from the root.
 
-use std::cmp::Ordering;
-
 use smallvec::SmallVec;
 
 use super::Index;
 use crate::Result;
-use crate::geometry::{Gauge, Keys, LANES, Position, Probe, set_bits};
+use crate::geometry::{Gauge, Keys, LANES, Measuring, Position, Probe, Ruler};
 use crate::tree::{NodeRef, Pager, Row};
 
 /// The bounds of one search.
@@ -33,6 +31,7 @@ impl Rules {
 #[derive(Clone, Copy)]
 struct Candidate {
     key: f64,
+    id: u64,
     leaf: u32,
     row: u32,
 }
@@ -63,14 +62,14 @@ impl<'a> Closest<'a> {
         &mut self,
         index: Index<'a>,
         site: &Position,
-        accept: &impl Fn(Row) -> Result<bool>,
+        accept: Option<Accept>,
     ) -> Result<()> {
-        match index.root()? {
-            Some(root) if self.rules.k > 0 => {
-                self.visit(index.pager, &root, Probe::at(site), accept)
-            }
-            _ => Ok(()),
-        }
+        let Some(root) = index.root()?.filter(|_| self.rules.k > 0) else { return Ok(()) };
+        let gauge = self.rules.gauge;
+        gauge.specialize(Start(
+            Descent { closest: self, pager: index.pager, probe: Probe::at(site), accept },
+            root,
+        ))
     }
 
     /// The result of this rank, with its distance.
@@ -84,71 +83,109 @@ impl<'a> Closest<'a> {
         self.leaves[candidate.leaf as usize].row(candidate.row as usize)
     }
 
-    fn visit(
-        &mut self,
-        pager: &Pager,
-        node: &NodeRef<'a>,
-        probe: Probe,
-        accept: &impl Fn(Row) -> Result<bool>,
-    ) -> Result<()> {
-        let mut keys: Keys = [0.0; LANES];
-        let mut open = self.rules.gauge.scan(node.boxes(0), probe, self.box_limit, &mut keys);
-        while let Some(lane) = crate::geometry::take_least(&keys, &mut open, self.box_limit) {
-            if let Some(&worst) = self.best.get(self.rules.k - 1)
-                && keys[lane] >= worst.key
-                && node.least_id_in(lane) > self.row(worst).id()
-            {
-                continue;
-            }
-            if node.is_leaf() {
-                self.scan_block(node, lane, probe, accept)?;
-            } else {
-                self.visit(pager, &pager.child(node, lane)?, probe, accept)?;
-            }
-        }
-        Ok(())
-    }
-
-    #[inline]
-    fn scan_block(
-        &mut self,
-        leaf: &NodeRef<'a>,
-        block: usize,
-        probe: Probe,
-        accept: &impl Fn(Row) -> Result<bool>,
-    ) -> Result<()> {
-        let (rows, mut keys) = (leaf.block(block), [0.0; LANES]);
-        let near =
-            self.rules.gauge.scan(leaf.points(0, rows.clone()), probe, self.point_limit, &mut keys);
-        for lane in set_bits(near) {
-            if keys[lane] <= self.point_limit && accept(leaf.row(rows.start + lane))? {
-                self.offer(leaf, rows.start + lane, keys[lane]);
-            }
-        }
-        Ok(())
-    }
-
-    #[inline]
+    #[inline(always)]
     fn offer(&mut self, leaf: &NodeRef<'a>, row: usize, key: f64) {
         let Rules { gauge, k, reach, slack } = self.rules;
-        let precedes = |other: Candidate| match gauge.compare(key, other.key) {
-            Ordering::Equal => leaf.row(row).id() < self.row(other).id(),
-            order => order.is_lt(),
-        };
-        let place = self.best.iter().rposition(|&other| !precedes(other)).map_or(0, |at| at + 1);
-        if place == k {
+        let id = leaf.row(row).id();
+        let precedes =
+            |other: &Candidate| gauge.compare(key, other.key).then(id.cmp(&other.id)).is_lt();
+        if self.best.get(k - 1).is_some_and(|worst| !precedes(worst)) {
             return;
         }
         if !self.leaves.last().is_some_and(|last| std::ptr::eq(&**last, &**leaf)) {
             self.leaves.push(leaf.clone());
         }
-        self.best.truncate(k - 1);
-        self.best
-            .insert(place, Candidate { key, leaf: self.leaves.len() as u32 - 1, row: row as u32 });
+        let new = Candidate { key, id, leaf: self.leaves.len() as u32 - 1, row: row as u32 };
+        if self.best.len() < k {
+            self.best.push(new);
+        }
+        let best = &mut self.best[..];
+        let mut place = best.len() - 1;
+        while place > 0 && precedes(&best[place - 1]) {
+            best[place] = best[place - 1];
+            place -= 1;
+        }
+        best[place] = new;
         if let Some(worst) = self.best.get(k - 1) {
             self.point_limit = Gauge::past_ties(worst.key).min(reach);
             self.box_limit =
                 if slack > 1.0 { gauge.shrink(self.point_limit, slack) } else { self.point_limit };
         }
+    }
+}
+
+/// Decides whether a point may be a result.
+pub(crate) type Accept<'q> = &'q dyn Fn(Row) -> Result<bool>;
+
+struct Descent<'q, 'a> {
+    closest: &'q mut Closest<'a>,
+    pager: &'q Pager,
+    probe: Probe<'q>,
+    accept: Option<Accept<'q>>,
+}
+
+struct Start<'q, 'a>(Descent<'q, 'a>, NodeRef<'a>);
+
+impl Measuring for Start<'_, '_> {
+    type Output = Result<()>;
+
+    #[inline(always)]
+    fn with(mut self, ruler: impl Ruler) -> Result<()> {
+        self.0.visit(ruler, &self.1)
+    }
+}
+
+impl<'a> Descent<'_, 'a> {
+    fn visit(&mut self, ruler: impl Ruler, node: &NodeRef<'a>) -> Result<()> {
+        ruler.run(
+            #[inline(always)]
+            || {
+                let (mut keys, mut point_keys): (Keys, Keys) = ([0.0; LANES], [0.0; LANES]);
+                let mut open =
+                    ruler.scan(node.boxes(0), self.probe, self.closest.box_limit, &mut keys);
+                let mut next = ruler.take_least(&keys, &mut open, self.closest.box_limit);
+                next.inspect(|&lane| node.prefetch(lane));
+                while let Some(lane) =
+                    next.filter(|&lane| keys[lane] <= Gauge::past_ties(self.closest.box_limit))
+                {
+                    // The box after this one loads meanwhile, in case it is needed.
+                    next = ruler.take_least(&keys, &mut open, self.closest.box_limit);
+                    next.inspect(|&lane| node.prefetch(lane));
+                    if let Some(&worst) = self.closest.best.get(self.closest.rules.k - 1)
+                        && keys[lane] >= worst.key
+                        && node.least_id_in(lane) > worst.id
+                    {
+                        continue;
+                    }
+                    if node.is_leaf() {
+                        self.scan_block(ruler, node, lane, &mut point_keys)?;
+                    } else {
+                        self.visit(ruler, &self.pager.child(node, lane)?)?;
+                    }
+                }
+                Ok(())
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn scan_block(
+        &mut self,
+        ruler: impl Ruler,
+        leaf: &NodeRef<'a>,
+        block: usize,
+        keys: &mut Keys,
+    ) -> Result<()> {
+        let rows = leaf.block(block);
+        let mut near =
+            ruler.scan(leaf.points(0, rows.clone()), self.probe, self.closest.point_limit, keys);
+        while near != 0
+            && let Some(lane) = ruler.take_least(keys, &mut near, self.closest.point_limit)
+        {
+            if self.accept.map_or(Ok(true), |accept| accept(leaf.row(rows.start + lane)))? {
+                self.closest.offer(leaf, rows.start + lane, keys[lane]);
+            }
+        }
+        Ok(())
     }
 }

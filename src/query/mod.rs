@@ -35,7 +35,7 @@ pub struct Point {
 }
 
 impl Point {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn of(row: Row) -> Self {
         Self { id: row.id(), position: row.position(), weight: row.weight() }
     }

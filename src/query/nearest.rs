@@ -36,8 +36,8 @@ impl<'a> Nearest<'a> {
         }
         let mut closest = Closest::new(rules);
         match &search.predicate {
-            None => closest.search(index, site, &|_| Ok(true))?,
-            Some(accept) => closest.search(index, site, &|row| accept(&Point::of(row)))?,
+            None => closest.search(index, site, None)?,
+            Some(accept) => closest.search(index, site, Some(&|row| accept(&Point::of(row))))?,
         }
         Ok(Self(Source::Found { closest, next: 0 }))
     }

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 
 use super::{Index, Point, Shape};
 use crate::Result;
+use crate::geometry::set_bits;
 use crate::tree::{NodeRef, Pager, Row};
 
 /// The points in a region, in Q-order. It ends after an error.
@@ -39,7 +40,7 @@ impl<'a> Within<'a> {
         Ok(within)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn next_row(&mut self) -> Result<Option<Row<'_>>> {
         if self.selected == 0 && !self.next_block()? {
             return Ok(None);
@@ -55,6 +56,7 @@ impl<'a> Within<'a> {
         } else {
             (self.shape.touches(&node), self.shape.encloses(&node))
         };
+        set_bits(open).for_each(|lane| node.prefetch(lane));
         self.path.push(Step { node, open, inside });
     }
 
@@ -91,7 +93,7 @@ impl<'a> Within<'a> {
 impl Iterator for Within<'_> {
     type Item = Result<Point>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         self.next_row().map(|row| row.map(Point::of)).transpose()
     }

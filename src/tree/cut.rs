@@ -15,6 +15,9 @@ pub const LEAF_ROWS: usize = 320;
 /// The most children of a branch.
 pub const BRANCH_ROWS: usize = LANES;
 
+/// A difference in [coarseness](qorder::coarseness) of more than one level.
+const JUMP: u32 = 9;
+
 /// For each row in `cuts`, how coarse the cell boundary just before it is.
 pub fn boundaries(
     layout: Layout,
@@ -128,22 +131,36 @@ impl Node {
 
     fn best_cut(&self, window: RangeInclusive<usize>, target: usize) -> usize {
         let (first, last) = window.into_inner();
-        if self.is_leaf() || !self.layout.is_spatial() {
-            let ranks = boundaries(self.layout, &self.rows, first..last + 1);
-            return first + coarsest(&ranks, target.saturating_sub(first));
+        if !self.layout.is_spatial() {
+            return target.clamp(first, last);
         }
-        // A child's first site says little of where the child before it ends; its box does.
-        let boxes = self.boxes(0);
-        let rank = |cut: usize| {
-            let on = |axis| {
-                let (low, high) = boxes.sides(cut - 1, axis);
-                let next = self.rows.get(cut, axis);
-                let [a, b] = [low, high].map(|side| qorder::coarseness(axis, side.to_bits(), next));
-                a.min(b)
-            };
-            (0..self.layout.axes()).map(on).max().unwrap_or(0)
+        let ranks = if self.is_leaf() {
+            boundaries(self.layout, &self.rows, 1..last + 1)
+        } else {
+            self.boundaries_between_children(last)
         };
-        first
-            + coarsest(&(first..=last).map(rank).collect::<Vec<_>>(), target.saturating_sub(first))
+        let best = first + coarsest(&ranks[first - 1..], target.saturating_sub(first));
+        // Q-order jumps far at a much coarser boundary. A node that spanned the jump would have a
+        // huge box, which is worse than a small node.
+        let earliest = if self.is_leaf() { 1 } else { first.min(4) };
+        let early = earliest + coarsest(&ranks[earliest - 1..], target);
+        if ranks[best - 1] > 0 && ranks[early - 1] >= ranks[best - 1] + JUMP { early } else { best }
+    }
+
+    /// As [`boundaries`], before the children from 1 to `last`. A child's first site says little
+    /// of where the child before it ends; that one's box does.
+    fn boundaries_between_children(&self, last: usize) -> SmallVec<[u32; LEAF_ROWS]> {
+        let boxes = self.boxes(0);
+        let on_axis = |cut: usize, axis: usize| {
+            let ((low, high), next) = (boxes.sides(cut - 1, axis), self.rows.get(cut, axis));
+            qorder::coarseness(axis, low.to_bits(), next).min(qorder::coarseness(
+                axis,
+                high.to_bits(),
+                next,
+            ))
+        };
+        (1..=last)
+            .map(|cut| (0..self.layout.axes()).map(|axis| on_axis(cut, axis)).max().unwrap_or(0))
+            .collect()
     }
 }

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 use std::ops::{Deref, Range};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use smallvec::SmallVec;
@@ -10,7 +11,7 @@ use super::blocks::{Blocks, extent};
 use super::cache::Charge;
 use super::columns::{Blobs, Columns};
 use super::{Layout, Words};
-use crate::geometry::{Lanes, Position, set_bits};
+use crate::geometry::{Lanes, Position, prefetch, set_bits};
 use crate::store::frame::Address;
 use crate::store::packing::Span;
 
@@ -39,15 +40,37 @@ pub struct Node {
 pub struct Link {
     pub address: Address,
     pub node: OnceLock<Arc<Node>>,
+    pub hint: Hint,
+}
+
+/// Where a linked leaf's boxes were last seen, and how many bytes they take, so that they can be
+/// loaded along with the leaf itself. A stale hint only wastes a prefetch.
+#[derive(Default)]
+pub struct Hint(AtomicU64);
+
+impl Hint {
+    pub fn note(&self, node: &Node) {
+        let boxes = node.blocks.boxes.all_floats();
+        self.0.store(
+            (boxes.as_ptr().addr() as u64) << 16 | size_of_val(boxes).min(2048) as u64,
+            Relaxed,
+        );
+    }
+}
+
+impl Clone for Hint {
+    fn clone(&self) -> Self {
+        Self(self.0.load(Relaxed).into())
+    }
 }
 
 impl Link {
     pub fn stored(address: Address) -> Self {
-        Self { address, node: OnceLock::new() }
+        Self { address, node: OnceLock::new(), hint: Hint::default() }
     }
 
     pub fn fresh(node: Node) -> Self {
-        Self { address: Address::default(), node: Arc::new(node).into() }
+        Self { address: Address::default(), node: Arc::new(node).into(), hint: Hint::default() }
     }
 
     #[inline]
@@ -181,7 +204,7 @@ impl Node {
     }
 
     /// The boxes of a branch's children or of a leaf's blocks, from a bounded axis on.
-    #[inline]
+    #[inline(always)]
     pub fn boxes(&self, axis: usize) -> Lanes<'_> {
         let (table, first) = if self.is_leaf() {
             (&self.blocks.boxes, 0)
@@ -194,11 +217,26 @@ impl Node {
     }
 
     /// Up to 64 points of a leaf, from a bounded axis on.
-    #[inline]
+    #[inline(always)]
     pub fn points(&self, axis: usize, rows: Range<usize>) -> Lanes<'_> {
         let step = self.rows.stride();
         let low = (axis + usize::from(axis > 0)) * step + rows.start;
         Lanes { data: self.rows.all_floats(), low, high: low, step, len: rows.len() }
+    }
+
+    /// Starts to load what lies in one of this node's [boxes](Self::boxes).
+    #[inline(always)]
+    pub fn prefetch(&self, lane: usize) {
+        if self.is_leaf() {
+            let (rows, data) = (self.block(lane), self.rows.all_floats().as_ptr().addr());
+            for column in 0..self.layout.key() {
+                prefetch(data + 8 * (column * self.rows.stride() + rows.start), 8 * rows.len());
+            }
+        } else if let Some(child) = self.links[lane].node.get() {
+            let hint = self.links[lane].hint.0.load(Relaxed);
+            prefetch(Arc::as_ptr(child).addr(), std::mem::offset_of!(Self, blobs));
+            prefetch((hint >> 16) as usize, hint as u16 as usize);
+        }
     }
 
     /// The rows of one of a leaf's blocks.
@@ -291,7 +329,7 @@ pub struct Row<'a> {
 }
 
 impl<'a> Row<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn word(self, column: usize) -> u64 {
         self.node.rows.get(self.index, column)
     }
@@ -306,28 +344,28 @@ impl<'a> Row<'a> {
         self.node.blobs.get(self.index)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn coordinates(self, columns: Range<usize>) -> Position {
         Position::from_fn(columns.len(), |axis| f64::from_bits(self.word(columns.start + axis)))
     }
 
     /// The part of the key that is in Q-order.
-    #[inline]
+    #[inline(always)]
     pub fn site(self) -> Position {
         self.coordinates(0..self.node.layout.axes())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn id(self) -> u64 {
         self.word(self.node.layout.axes())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn position(self) -> Position {
         self.coordinates(self.node.layout.position())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn weight(self) -> f64 {
         if self.node.weighted {
             f64::from_bits(self.word(self.node.layout.width() - 1))

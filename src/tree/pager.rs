@@ -167,7 +167,7 @@ impl Pager {
         let link = &branch.links[index];
         let child = self.fetch(link, branch.layout, Some(branch.height - 1))?;
         if link.node.get().is_none() && self.workspace.cache.admits_link(&child) {
-            link.node.get_or_init(|| child.clone());
+            link.hint.note(link.node.get_or_init(|| child.clone()));
         }
         Ok(child)
     }
@@ -258,6 +258,7 @@ impl Pager {
             // No reader can ask for this version until the commit has succeeded.
             self.workspace.cache.insert(link.address.version, node.clone());
             if self.workspace.cache.admits_link(&node) {
+                link.hint.note(&node);
                 link.node = node.into();
             }
         }
