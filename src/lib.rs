@@ -41,6 +41,8 @@ mod catalog;
 mod collection;
 mod database;
 mod error;
+#[cfg(feature = "text")]
+pub mod formats;
 mod geometry;
 pub mod limits;
 mod monitor;

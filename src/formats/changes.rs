@@ -1,0 +1,134 @@
+//! A stream of changes as JSON Lines, carried out in the transactions that it marks.
+
+use std::rc::Rc;
+
+use serde::Deserialize;
+use serde_json::{Map, Value as Json};
+
+use super::Input;
+use super::input::Stream;
+use super::json::value_of;
+use crate::limits::RECORD_BYTES;
+use crate::{CollectionMut, Database, Error, Properties, Record, Result};
+
+#[derive(Deserialize)]
+#[serde(tag = "op", rename_all = "lowercase", deny_unknown_fields)]
+#[serde(expecting = "an object whose \"op\" is put, delete or commit")]
+enum Line {
+    Put {
+        id: u64,
+        at: Vec<f64>,
+        weight: Option<f64>,
+        key: Option<String>,
+        properties: Option<Map<String, Json>>,
+    },
+    Delete {
+        id: u64,
+    },
+    // With braces, so that a stray field is refused.
+    Commit {},
+}
+
+/// Carries out changes to a collection, one JSON object a line. Returns the number of commits.
+///
+/// | line | effect |
+/// | --- | --- |
+/// | `{"op":"put","id":7,"at":[1.5,2]}` | adds or moves a point |
+/// | `{"op":"delete","id":7}` | deletes a point, if it exists |
+/// | `{"op":"commit"}` | commits, as does the end of input if changes are pending |
+///
+/// A put may have a `weight`, a `key`, and `properties`, which replace all that the point had.
+/// What it leaves out, the point keeps. After each commit, `committed` is called with its number,
+/// from 1. A bad line gives [`Error::Input`] and rolls back to the last commit.
+///
+/// ```
+/// # use quadrel::formats::{Input, apply};
+/// # let db = quadrel::Database::in_memory()?;
+/// # let tx = db.begin_write()?;
+/// # tx.create_collection("points", quadrel::Space::Planar(2))?;
+/// # tx.commit()?;
+/// let changes = Input::reader("changes", &br#"{"op":"put","id":7,"at":[1.5,2]}"#[..]);
+/// assert_eq!(apply(&db, "points", changes, |_| Ok(()))?, 1);
+/// # Ok::<(), quadrel::Error>(())
+/// ```
+pub fn apply(
+    database: &Database,
+    collection: &str,
+    input: Input<'_>,
+    mut committed: impl FnMut(u64) -> Result<()>,
+) -> Result<u64> {
+    database.begin_read()?.collection(collection)?;
+    let mut lines = Lines { stream: input.open(&Rc::default())?, text: Vec::new(), number: 0 };
+    let mut commits = 0;
+    // No transaction is open while the stream is idle between a commit and the next change.
+    while let Some(first) = lines.next()? {
+        let transaction = database.begin_write()?;
+        let (mut points, mut next) = (transaction.collection(collection)?, Some(first));
+        while let Some(line) = next.filter(|line| !matches!(line, Line::Commit {})) {
+            database.monitor.proceed()?;
+            change(&mut points, line).map_err(|cause| lines.blame(cause))?;
+            next = lines.next()?;
+        }
+        drop(points);
+        database.monitor.proceed()?;
+        transaction.commit()?;
+        commits += 1;
+        committed(commits)?;
+    }
+    Ok(commits)
+}
+
+fn change(points: &mut CollectionMut, line: Line) -> Result<()> {
+    match line {
+        Line::Put { id, at, weight, key, properties } => {
+            let properties = properties.map(|map| {
+                Properties(map.into_iter().map(|(name, json)| (name, value_of(json))).collect())
+            });
+            points.put(&Record { weight, key, properties, ..Record::new(id, at)? }).map(drop)
+        }
+        Line::Delete { id } => points.delete(id).map(drop),
+        Line::Commit {} => Ok(()),
+    }
+}
+
+struct Lines<'a> {
+    stream: Stream<'a>,
+    text: Vec<u8>,
+    number: u64,
+}
+
+impl Lines<'_> {
+    fn next(&mut self) -> Result<Option<Line>> {
+        loop {
+            self.stream.read_line(&mut self.text, RECORD_BYTES + 1)?;
+            self.number += 1;
+            if self.text.is_empty() {
+                return Ok(None);
+            }
+            if self.text.len() > RECORD_BYTES {
+                let why = format!("the line is longer than the limit of {RECORD_BYTES} bytes");
+                return Err(self.blame(Error::Malformed(why)));
+            }
+            let text = self.text.trim_ascii_end();
+            if !text.is_empty() {
+                return serde_json::from_slice(text).map(Some).map_err(|e| self.unparsed(&e));
+            }
+        }
+    }
+
+    /// The parser sees one line at a time, so the line that it names is always the first.
+    fn unparsed(&self, error: &serde_json::Error) -> Error {
+        let (message, column) = (error.to_string(), error.column());
+        let why = message.strip_suffix(&format!(" at line 1 column {column}")).unwrap_or(&message);
+        let column = (column > 0).then(|| column.to_string());
+        self.stream.fault(self.number, column, Error::Malformed(why.to_owned()))
+    }
+
+    /// Blames the current line, unless it is the storage that failed.
+    fn blame(&self, cause: Error) -> Error {
+        match cause {
+            Error::Io { .. } | Error::Damaged(_) | Error::Cancelled => cause,
+            _ => self.stream.fault(self.number, None, cause),
+        }
+    }
+}

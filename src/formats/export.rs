@@ -1,0 +1,85 @@
+//! Writing a whole collection, so that a file is either complete or as it was.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::Path;
+
+use flate2::Compression;
+use flate2::write::GzEncoder;
+
+use super::format::is_gzip;
+use super::{Format, PointWriter};
+use crate::store::Draft;
+use crate::{Collection, Error, Result};
+
+/// How to write every point of a collection, in order of id and with the columns of a
+/// [`PointWriter`]. Payloads are left out.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Export {
+    format: Option<Format>,
+}
+
+impl Export {
+    /// Writes CSV, unless the extension of a path says otherwise.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Writes this format, whatever the extension.
+    pub fn format(self, format: Format) -> Self {
+        Self { format: Some(format) }
+    }
+
+    /// Writes to a stream, which need not be buffered. Returns the number of points.
+    pub fn to_writer(&self, collection: &Collection, out: impl Write) -> Result<u64> {
+        let mut rows = PointWriter::new(out, self.format.unwrap_or(Format::Csv), collection);
+        let mut ticker = collection.monitor.ticker("writing", collection.len());
+        for point in collection.points_by_id()? {
+            rows.write(&point?)?;
+            ticker.tick()?;
+        }
+        collection.monitor.proceed()?;
+        rows.finish()?;
+        Ok(collection.len())
+    }
+
+    /// Writes to a file, which is replaced only once the new one is complete. A pipe or a device
+    /// is written directly. Returns the number of points.
+    ///
+    /// The extension picks the format: `.csv` or none, `.jsonl` or `.ndjson`, and `.geojson` or
+    /// `.json`. A further `.gz` compresses.
+    pub fn to_path(&self, collection: &Collection, path: impl AsRef<Path>) -> Result<u64> {
+        let path = path.as_ref();
+        let export = self.clone().format(self.format.map_or_else(|| Format::of(path), Ok)?);
+        let write = |file: File| {
+            if !is_gzip(path) {
+                return export.to_writer(collection, file);
+            }
+            let mut gzip = GzEncoder::new(file, Compression::default());
+            let points = export.to_writer(collection, &mut gzip)?;
+            gzip.finish()?;
+            Ok(points)
+        };
+        let deliver = || {
+            if is_stream(path) {
+                return write(File::options().append(true).open(path)?);
+            }
+            // A link stays a link, and the file behind it is replaced.
+            let target = if path.is_symlink() { path.canonicalize()? } else { path.to_owned() };
+            let draft = Draft::beside(&target)?;
+            let points = write(draft.file()?)?;
+            draft.publish(&target, true).map(|()| points)
+        };
+        deliver().map_err(|error| match error {
+            Error::Io { path: None, cause } => Error::io(path, cause),
+            other => other,
+        })
+    }
+}
+
+/// `/dev/stdout` and its like are streams even when the shell has pointed them at a file.
+fn is_stream(path: &Path) -> bool {
+    path.metadata().is_ok_and(|target| !target.is_file())
+        || (path.is_symlink() && (path.starts_with("/dev") || path.starts_with("/proc")))
+}
