@@ -1,1 +1,37 @@
-fn main() {}
+//! The `quadrel` command: arguments and printing around the library's public calls.
+
+mod arguments;
+mod commands;
+mod failure;
+mod session;
+mod stdin;
+mod watch;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use commands::Command;
+use session::{Session, Settings};
+
+/// An embedded spatial database for points: one file, transactions, exact coordinates.
+#[derive(Parser)]
+#[command(name = "quadrel", version, max_term_width = 100)]
+#[command(after_help = "Example:
+  quadrel import airports.quadrel airports.csv
+  quadrel near airports.quadrel 2.35,48.86 -k 3")]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    settings: Settings,
+}
+
+fn main() -> ExitCode {
+    let Arguments { command, settings } =
+        Arguments::parse_from(std::env::args_os().map(arguments::shield_negative));
+    let session = Session::start(&settings);
+    let outcome = command.run(&session);
+    session.end();
+    outcome.map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,23 @@
+use std::path::PathBuf;
+
+use crate::failure::Outcome;
+use crate::session::Session;
+
+/// Pack the data and give free space back to the file system
+///
+/// Meanwhile it needs disk space for a copy of the data.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  quadrel compact fleet.quadrel")]
+pub struct Arguments {
+    /// The database file
+    db: PathBuf,
+}
+
+pub fn run(Arguments { db }: Arguments, session: &Session) -> Outcome {
+    let mut database = session.open(&db)?;
+    let before = db.metadata()?.len();
+    database.compact()?;
+    database.close()?;
+    session.tell(format_args!("compacted from {before} to {} bytes", db.metadata()?.len()));
+    Ok(())
+}

@@ -1,0 +1,97 @@
+use std::path::PathBuf;
+
+use quadrel::formats::{Import, Imported};
+
+use crate::arguments::Target;
+use crate::failure::{Failure, Outcome, counted};
+use crate::session::Session;
+
+/// Load CSV files, plain or gzip, in one transaction
+///
+/// The database and the collection are made if they are missing. Coordinate columns are found by
+/// their usual names, and the other columns become properties.
+#[derive(clap::Args)]
+#[command(after_help = "Example:
+  quadrel import airports.quadrel airports.csv --key icao
+  quadrel import wells.quadrel wells.csv.gz --coords east,north,depth --id well")]
+pub struct Arguments {
+    #[command(flatten)]
+    target: Target,
+    /// The files; - is standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// The columns of the coordinates
+    #[arg(long, value_name = "A,B[,...]")]
+    coords: Option<String>,
+    /// The coordinates are longitude and latitude, whatever their names
+    #[arg(long, conflicts_with = "planar")]
+    geo: bool,
+    /// The coordinates are planar, whatever their names
+    #[arg(long)]
+    planar: bool,
+    /// The column of ids; the last row of an id wins [default: count on from the highest]
+    #[arg(long, value_name = "COL")]
+    id: Option<String>,
+    /// The column of unique text keys; a row with a known key moves that point
+    #[arg(long, value_name = "COL")]
+    key: Option<String>,
+    /// The column of weights
+    #[arg(long, value_name = "COL")]
+    weight: Option<String>,
+    /// Report malformed rows and go on without them
+    #[arg(long)]
+    skip_bad: bool,
+}
+
+pub fn run(arguments: Arguments, session: &Session) -> Outcome {
+    let Arguments { target, files, coords, geo, planar, id, key, weight, skip_bad } = arguments;
+    if files.iter().filter(|file| file.as_os_str() == "-").count() > 1 {
+        return Err(Failure::Usage("standard input (-) can be read only once".into()));
+    }
+    let mut import = Import::new().skip_bad(skip_bad);
+    if let Some(columns) = coords {
+        import = import.coordinates(columns.split(','));
+    }
+    if geo || planar {
+        import = import.geographic(geo);
+    }
+    if let Some(column) = id {
+        import = import.id(column);
+    }
+    if let Some(column) = key {
+        import = import.key(column);
+    }
+    if let Some(column) = weight {
+        import = import.weight(column);
+    }
+    let inputs = files.iter().map(|file| session.input(file)).collect::<Outcome<Vec<_>>>()?;
+    let summary =
+        session.create(&target.db, |tx| Ok(import.run(tx, &target.collection, inputs)?))?;
+    report(&summary, &target.collection, session);
+    Ok(())
+}
+
+fn report(summary: &Imported, collection: &str, session: &Session) {
+    let mut line = format!(
+        "imported {} into '{collection}' ({}, from {})",
+        counted(summary.inserted + summary.replaced, "row"),
+        summary.space,
+        summary.coordinates.join(",")
+    );
+    if summary.replaced > 0 {
+        line += &format!(": {} new, {} replaced", summary.inserted, summary.replaced);
+    }
+    session.tell(line);
+    if summary.empty > 0 {
+        session
+            .tell(format_args!("skipped {} with empty coordinates", counted(summary.empty, "row")));
+    }
+    if summary.bad > 0 {
+        session.tell(format_args!("skipped {}:", counted(summary.bad, "bad row")));
+        summary.faults.iter().for_each(|fault| session.tell(format_args!("  {fault}")));
+        let others = summary.bad - summary.faults.len() as u64;
+        if others > 0 {
+            session.tell(format_args!("  and {others} more"));
+        }
+    }
+}

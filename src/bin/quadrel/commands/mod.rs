@@ -1,0 +1,50 @@
+//! The commands. Each is a file with its `Arguments`, whose doc comment is its help, and a `run`.
+
+use crate::failure::Outcome;
+use crate::session::Session;
+
+macro_rules! commands {
+    ($($name:ident($module:ident),)*) => {
+        #[derive(clap::Subcommand)]
+        pub enum Command {
+            $($name($module::Arguments),)*
+        }
+
+        impl Command {
+            pub fn run(self, session: &Session) -> Outcome {
+                match self {
+                    $(Self::$name(arguments) => $module::run(arguments, session),)*
+                }
+            }
+        }
+    };
+}
+
+// rustfmt does not see modules that a macro declares.
+mod apply;
+mod check;
+mod compact;
+mod create;
+mod delete;
+mod export;
+mod get;
+mod import;
+mod info;
+mod near;
+mod put;
+mod within;
+
+commands! {
+    Create(create),
+    Import(import),
+    Export(export),
+    Put(put),
+    Get(get),
+    Delete(delete),
+    Apply(apply),
+    Near(near),
+    Within(within),
+    Info(info),
+    Check(check),
+    Compact(compact),
+}

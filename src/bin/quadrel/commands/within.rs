@@ -1,0 +1,75 @@
+use quadrel::formats::{PointWriter, RowWriter};
+use quadrel::{Metric, Region, Space};
+
+use crate::arguments::{self, Coordinates, Distance, Printing, Target};
+use crate::failure::{Failure, Outcome};
+use crate::session::Session;
+
+/// Print or count the points in a box or a ball, its boundary included
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("region").required(true))]
+#[command(after_help = "Example:
+  quadrel within airports.quadrel --box -10,35,30,60 --count
+  quadrel within airports.quadrel --center 2.35,48.86 --radius 25km")]
+pub struct Arguments {
+    #[command(flatten)]
+    target: Target,
+    /// The least corner, then the greatest. On the globe WEST,SOUTH,EAST,NORTH, where west above
+    /// east crosses the 180th meridian
+    #[arg(long = "box", group = "region", value_name = "MIN...,MAX...")]
+    corners: Option<Coordinates>,
+    /// The centre of a ball
+    #[arg(long, group = "region", value_name = "POSITION", requires = "radius")]
+    center: Option<Coordinates>,
+    /// Its radius; on the globe in metres, or with km, mi or nmi
+    #[arg(long, value_name = "R", conflicts_with = "corners", allow_hyphen_values = true)]
+    radius: Option<Distance>,
+    /// Its metric: l2, l1 or linf, for planar data
+    #[arg(long, default_value = "l2", conflicts_with = "corners", value_parser = arguments::metric)]
+    metric: Metric,
+    /// Print only the number of points and their total weight
+    #[arg(long)]
+    count: bool,
+    /// Let the count include points in the region enlarged by 1+E, which is faster
+    #[arg(long, value_name = "E", requires = "count", allow_hyphen_values = true)]
+    eps: Option<f64>,
+    #[command(flatten)]
+    printing: Printing,
+}
+
+pub fn run(arguments: Arguments, session: &Session) -> Outcome {
+    let (points, format) = (session.read(&arguments.target)?, arguments.printing.format());
+    let region = arguments.region(points.space())?;
+    if arguments.count {
+        let count = match arguments.eps {
+            Some(epsilon) => points.count_approximate(&region, epsilon)?,
+            None => points.count(&region)?,
+        };
+        let mut rows = RowWriter::new(session.output(), format, ["count", "weight"]);
+        rows.write([count.points.into(), count.weight.into()])?;
+        rows.finish()?;
+    } else {
+        let mut rows = PointWriter::new(session.output(), format, &points);
+        points.within(&region)?.try_for_each(|point| rows.write(&point?))?;
+        rows.finish()?;
+    }
+    Ok(())
+}
+
+impl Arguments {
+    fn region(&self, space: Space) -> Outcome<Region> {
+        if let (Some(center), Some(radius)) = (&self.center, self.radius) {
+            return Ok(Region::ball_in(self.metric, &center.0, radius.in_space(space)?)?);
+        }
+        let corners = self.corners.as_ref().map_or(&[][..], |corners| &corners.0);
+        if corners.len() != 2 * space.dimensions() {
+            return Err(Failure::Usage(format!(
+                "the collection is {space}, so --box takes {} numbers, not {}",
+                2 * space.dimensions(),
+                corners.len()
+            )));
+        }
+        let (min, max) = corners.split_at(space.dimensions());
+        Ok(Region::rectangle(min, max)?)
+    }
+}

@@ -1,0 +1,70 @@
+//! How a command fails, and how messages reach standard error.
+
+use std::fmt::Display;
+use std::io::{self, ErrorKind, Write};
+use std::process::ExitCode;
+
+use quadrel::Error;
+
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+pub enum Failure {
+    /// The arguments are wrong in a way that their parser could not see.
+    Usage(String),
+    Library(Error),
+    /// The work is incomplete, and nobody is listening.
+    Abandoned,
+}
+
+impl Failure {
+    pub fn report(self) -> ExitCode {
+        match self {
+            Self::Usage(why) => {
+                tell(format_args!("error: {why}"));
+                return ExitCode::from(2);
+            }
+            Self::Library(error) if is_closed_pipe(&error) => return ExitCode::SUCCESS,
+            Self::Library(error @ Error::Busy) => {
+                tell(format_args!("error: {error}, or wait longer with --wait SECONDS"));
+            }
+            Self::Library(error) => tell(format_args!("error: {error}")),
+            Self::Abandoned => {}
+        }
+        ExitCode::FAILURE
+    }
+}
+
+pub fn is_closed_pipe(error: &Error) -> bool {
+    matches!(error, Error::Io { cause, .. } if cause.kind() == ErrorKind::BrokenPipe)
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Library(error)
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        Self::Library(error.into())
+    }
+}
+
+/// Prints a message. It may quote a file, so control characters are escaped.
+pub fn tell(message: impl Display) {
+    let mut line = String::new();
+    for c in message.to_string().chars().chain(['\n']) {
+        if c.is_control() && c != '\n' {
+            line.extend(c.escape_default());
+        } else {
+            line.push(c);
+        }
+    }
+    // There is nowhere to report that standard error is closed.
+    io::stderr().write_all(line.as_bytes()).ok();
+}
+
+/// A number with its noun: `1 point`, `2 points`.
+pub fn counted(number: u64, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}

@@ -1,0 +1,164 @@
+//! What a command works with: databases opened under the global flags, inputs and the output.
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{self, IsTerminal, Write};
+use std::path::Path;
+use std::time::Duration;
+
+use quadrel::formats::Input;
+use quadrel::{Collection, CollectionMut, Database, Error, Options, Transaction};
+
+use crate::arguments::{self, Target};
+use crate::failure::{Outcome, tell};
+use crate::stdin::Stdin;
+use crate::watch::Watch;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Global options")]
+pub struct Settings {
+    /// The memory for caches and sorting, such as 512M or 2G [default: 768M]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = arguments::bytes)]
+    memory: Option<usize>,
+    /// How long to wait for another writer [default: 5]
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = arguments::seconds)]
+    wait: Option<Duration>,
+}
+
+pub struct Session {
+    options: Options,
+    pub watch: Watch,
+}
+
+impl Session {
+    pub fn start(settings: &Settings) -> Self {
+        let watch = Watch::start();
+        let mut options = Options::new().monitor(&watch.monitor);
+        if let Some(bytes) = settings.memory {
+            options = options.memory(bytes);
+        }
+        if let Some(timeout) = settings.wait {
+            options = options.busy_timeout(timeout);
+        }
+        Self { options, watch }
+    }
+
+    pub fn end(self) {
+        self.watch.hide_progress();
+    }
+
+    pub fn open_read_only(&self, db: &Path) -> Outcome<Database> {
+        Ok(self.options.clone().read_only(true).open(db)?)
+    }
+
+    pub fn open(&self, db: &Path) -> Outcome<Database> {
+        Ok(self.options.open(db)?)
+    }
+
+    /// The latest state of a collection.
+    pub fn read(&self, target: &Target) -> Outcome<Collection> {
+        Ok(self.open_read_only(&target.db)?.begin_read()?.collection(&target.collection)?)
+    }
+
+    /// Changes an existing collection in one transaction.
+    pub fn change<T>(
+        &self,
+        target: &Target,
+        work: impl FnOnce(&mut CollectionMut) -> Outcome<T>,
+    ) -> Outcome<T> {
+        self.transact(self.open(&target.db)?, |tx| work(&mut tx.collection(&target.collection)?))
+    }
+
+    /// Runs one transaction on a database that is made if it is missing.
+    ///
+    /// A new one is built aside and gets its name last. Removing it after a failure instead could
+    /// take with it what another process had stored meanwhile.
+    pub fn create<T>(
+        &self,
+        db: &Path,
+        work: impl FnOnce(&Transaction) -> Outcome<T>,
+    ) -> Outcome<T> {
+        let blank = db.symlink_metadata().is_ok_and(|file| file.is_file() && file.len() == 0);
+        if db.symlink_metadata().is_ok() && !blank {
+            return self.transact(self.options.create(db)?, work);
+        }
+        let named = |cause: io::Error| {
+            let why = match cause.kind() {
+                io::ErrorKind::AlreadyExists => "another process made it first; try again".into(),
+                kind => kind.to_string(),
+            };
+            io::Error::new(cause.kind(), format!("cannot create {}: {why}", db.display()))
+        };
+        let folder = db.parent().filter(|folder| folder != &Path::new("")).unwrap_or(".".as_ref());
+        let scratch = tempfile::TempDir::with_prefix_in(".quadrel-", folder).map_err(named)?;
+        self.watch.remove_on_exit(scratch.path());
+        let draft = scratch.path().join("draft");
+        let result = self.transact(self.options.create(&draft)?, work)?;
+        let publish = || {
+            let draft = tempfile::TempPath::try_from_path(draft)?;
+            match db.metadata() {
+                Ok(placeholder) if blank && placeholder.len() == 0 => {
+                    std::fs::set_permissions(&draft, placeholder.permissions())?;
+                    draft.persist(db)?;
+                }
+                _ => draft.persist_noclobber(db)?,
+            }
+            if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
+        };
+        self.watch.unhurried(|| publish().map_err(|cause| Error::from(named(cause))))?;
+        Ok(result)
+    }
+
+    fn transact<T>(
+        &self,
+        db: Database,
+        work: impl FnOnce(&Transaction) -> Outcome<T>,
+    ) -> Outcome<T> {
+        let transaction = db.begin_write()?;
+        let result = work(&transaction)?;
+        self.watch.unhurried(|| transaction.commit().map(|()| drop(db)))?;
+        Ok(result)
+    }
+
+    /// A file, or standard input for `-`.
+    pub fn input(&self, path: &Path) -> Outcome<Input<'static>> {
+        if path != Path::new("-") {
+            return Ok(Input::path(path));
+        }
+        if io::stdin().is_terminal() {
+            self.watch.hide_progress();
+        }
+        Ok(Input::reader("standard input", Stdin::start(&self.watch)?))
+    }
+
+    /// Standard output, for results.
+    pub fn output(&self) -> Output<'_> {
+        Output { watch: &self.watch, terminal: io::stdout().is_terminal() }
+    }
+
+    /// Prints a message, which ends the display of progress.
+    pub fn tell(&self, message: impl Display) {
+        self.watch.hide_progress();
+        tell(message);
+    }
+}
+
+/// Standard output. It stops at Ctrl-C, and clears the progress bar out of its way.
+pub struct Output<'a> {
+    watch: &'a Watch,
+    terminal: bool,
+}
+
+impl Write for Output<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.watch.proceed().map_err(io::Error::other)?;
+        if self.terminal {
+            self.watch.hide_progress();
+        }
+        io::stdout().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        io::stdout().flush()
+    }
+}
