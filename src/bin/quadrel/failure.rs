@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use quadrel::Error;
 
@@ -18,7 +19,10 @@ pub enum Failure {
 
 impl Failure {
     pub fn report(self) -> ExitCode {
+        // After Ctrl-C, both the command and the thread that watches it may get here.
+        static REPORTED: AtomicBool = AtomicBool::new(false);
         match self {
+            _ if REPORTED.swap(true, Relaxed) => {}
             Self::Usage(why) => {
                 tell(format_args!("error: {why}"));
                 return ExitCode::from(2);

@@ -13,7 +13,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use quadrel::{Error, Monitor, Progress};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use crate::failure::tell;
+use crate::failure::Failure;
 
 const POLL: Duration = Duration::from_millis(50);
 /// Work that takes fewer polls than this shows no bar.
@@ -96,11 +96,12 @@ impl Watch {
         let watch = self.clone();
         let farewell = move || {
             watch.hide_progress();
-            tell(format_args!("error: {}", Error::Cancelled));
+            Failure::from(Error::Cancelled).report();
         };
         thread::Builder::new().spawn(farewell).ok();
         thread::sleep(POLL);
-        std::process::exit(1);
+        // An ordinary exit would flush standard output, and block there too.
+        signal_hook::low_level::exit(1);
     }
 }
 
