@@ -1,0 +1,91 @@
+//! The command among other processes: rival writers, closed pipes and signals.
+
+use std::io::{Read, Write};
+use std::process::Child;
+
+use crate::shell::{Run, Shell, lattice};
+
+/// An `apply` that has committed point 7, has sent the deletion of it, and waits for more.
+fn busy_writer(shell: &Shell) -> Child {
+    let mut child = shell.spawn("apply db");
+    let changes = br#"{"op":"put","id":7,"at":[1,2]}
+        {"op":"commit"}
+        {"op":"delete","id":7}
+    "#;
+    child.stdin.as_mut().unwrap().write_all(changes).unwrap();
+    let mut acknowledgement = [0; 12];
+    child.stdout.as_mut().unwrap().read_exact(&mut acknowledgement).unwrap();
+    assert_eq!(&acknowledgement, b"committed 1\n");
+    child
+}
+
+#[test]
+fn a_second_writer_is_told_the_file_is_in_use_while_readers_go_on() {
+    let shell = Shell::with("x,y\n", "");
+    let first = busy_writer(&shell);
+    shell.run("put db 8 3,4 --wait 0.1").ends(1, &["in use", "--wait"]);
+    assert_eq!(shell.out("export db"), "id,x,y\n7,1,2\n");
+    let patient = shell.spawn("put db 9 5,6 --wait 60");
+    Run::of(first).ends(0, &[]);
+    Run::of(patient).ends(0, &[]);
+    assert_eq!(shell.out("export db"), "id,x,y\n9,5,6\n");
+    assert_eq!(shell.out("check db"), "ok\n");
+}
+
+#[test]
+fn a_closed_pipe_ends_the_command_quietly() {
+    let shell = Shell::with(&lattice(50_000), "");
+    let mut child = shell.spawn("export db");
+    drop(child.stdout.take());
+    assert_eq!(Run::of(child).ends(0, &[]).err, "");
+}
+
+#[cfg(unix)]
+mod signals {
+    use std::process::Command;
+    use std::thread::sleep;
+    use std::time::{Duration, Instant};
+
+    use super::*;
+
+    /// Sends Ctrl-C and waits for the end, with the child's pipes open and unread.
+    fn interrupt(mut child: Child) -> Run {
+        let kill = format!("kill -INT {}", child.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        let _open = child.stdin.take();
+        let start = Instant::now();
+        while child.try_wait().unwrap().is_none() {
+            if start.elapsed() > Duration::from_secs(30) {
+                child.kill().unwrap();
+            }
+            sleep(Duration::from_millis(10));
+        }
+        Run::of(child)
+    }
+
+    #[test]
+    fn an_interrupted_first_import_leaves_no_file() {
+        let shell = Shell::new();
+        let mut child = shell.spawn("import db -");
+        // More than a pipe holds, so the import is under way when this returns.
+        child.stdin.as_mut().unwrap().write_all(lattice(100_000).as_bytes()).unwrap();
+        interrupt(child).ends(1, &["cancelled"]);
+        assert!(shell.files().is_empty());
+    }
+
+    #[test]
+    fn an_interrupted_apply_keeps_only_what_it_acknowledged() {
+        let shell = Shell::with("x,y\n", "");
+        interrupt(busy_writer(&shell)).ends(1, &["cancelled"]);
+        assert_eq!(shell.out("export db"), "id,x,y\n7,1,2\n");
+    }
+
+    #[test]
+    fn ctrl_c_ends_a_command_whose_output_is_blocked() {
+        let shell = Shell::with(&lattice(50_000), "");
+        let mut child = shell.spawn("export db");
+        child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+        sleep(Duration::from_millis(200));
+        assert_eq!(interrupt(child).ends(1, &[]).err, "error: cancelled\n");
+    }
+}
