@@ -85,6 +85,7 @@ impl Session {
         let named = |cause: io::Error| {
             let why = match cause.kind() {
                 io::ErrorKind::AlreadyExists => "another process made it first; try again".into(),
+                io::ErrorKind::NotFound => "its folder does not exist".into(),
                 kind => kind.to_string(),
             };
             io::Error::new(cause.kind(), format!("cannot create {}: {why}", db.display()))
