@@ -11,7 +11,6 @@ mod within;
 pub use cells::Points;
 pub(crate) use closest::{Closest, Rules};
 pub use count::Count;
-pub(crate) use nearest::Frontier;
 pub use nearest::Nearest;
 pub use region::Region;
 pub(crate) use region::Shape;

@@ -100,7 +100,7 @@ struct Queued {
 }
 
 /// The boundary of a best-first search. Each scan keeps only its nearest lanes in the heap.
-pub(crate) struct Frontier<'a> {
+struct Frontier<'a> {
     pager: &'a Pager,
     site: Position,
     rules: Rules,

@@ -27,7 +27,6 @@ pub(crate) use cache::Cache;
 pub(crate) use check::Census;
 pub(crate) use cursor::Cursor;
 pub(crate) use layout::{Layout, Words};
-pub(crate) use merge::Merge;
 pub(crate) use node::{Node, NodeRef, Row};
 pub(crate) use pager::{Pager, Workspace};
 pub(crate) use sort::{Sorted, Sorter};
