@@ -1,6 +1,5 @@
 //! The handle on a database.
 
-use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -59,8 +58,12 @@ impl Database {
         let Snapshot { catalog, pager, monitor } = &self.begin_read()?;
         let (mut census, mut faults) = (Census::default(), Vec::new());
         catalog.tree.check(pager, monitor, &mut census)?;
-        for state in catalog.all(pager)? {
-            match state.check(pager, monitor, &mut census) {
+        let all = catalog.all(pager)?;
+        for state in &all {
+            match state
+                .check(pager, monitor, &mut census)
+                .and_then(|()| state.check_views(pager, monitor, &all))
+            {
                 Err(Error::Damaged(what)) => {
                     faults.push(format!("collection '{}': {what}", state.name))
                 }
@@ -104,8 +107,4 @@ impl Database {
     }
 }
 
-impl fmt::Debug for Database {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Database").finish_non_exhaustive()
-    }
-}
+opaque_debug!(Database);

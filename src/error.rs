@@ -54,6 +54,22 @@ pub enum Error {
     #[error("collection '{0}' is already open in this transaction; drop the other handle first")]
     CollectionOpen(String),
 
+    /// A view of another collection depends on this one.
+    #[error(
+        "view '{view}' of collection '{owner}' depends on collection '{collection}'; drop the view first"
+    )]
+    #[non_exhaustive]
+    CollectionNeeded { collection: String, view: String, owner: String },
+
+    /// The collection has no view of this name.
+    #[error("there is no view named '{name}' ({})", choices(.existing))]
+    #[non_exhaustive]
+    NoSuchView { name: String, existing: Vec<String> },
+
+    /// The collection has a view of this name already.
+    #[error("a view named '{0}' already exists")]
+    ViewExists(String),
+
     /// No point has this id.
     #[error("there is no point with id {0}")]
     NoSuchPoint(u64),
@@ -145,6 +161,17 @@ impl Error {
     #[cold]
     pub(crate) fn damaged(what: impl Display) -> Self {
         Self::Damaged(what.to_string())
+    }
+
+    pub(crate) fn different_spaces(
+        other: &str,
+        found: crate::Space,
+        expected: crate::Space,
+    ) -> Self {
+        Self::invalid(
+            "collection",
+            format_args!("'{other}' is {found}, and this one is {expected}"),
+        )
     }
 
     pub(crate) fn io(path: &Path, cause: io::Error) -> Self {

@@ -37,6 +37,17 @@
 //! The default features build the `quadrel` command and its file formats. With
 //! `default-features = false` you get the library alone.
 
+/// Implements `Debug` for types whose contents would tell a reader nothing.
+macro_rules! opaque_debug {
+    ($($name:ident $(<$lifetime:lifetime>)?),*) => {$(
+        impl std::fmt::Debug for $name $(<$lifetime>)? {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    )*};
+}
+
 mod catalog;
 mod collection;
 mod database;
@@ -44,6 +55,7 @@ mod error;
 #[cfg(feature = "text")]
 pub mod formats;
 mod geometry;
+mod ledger;
 pub mod limits;
 mod monitor;
 mod options;
@@ -52,16 +64,21 @@ mod store;
 mod transaction;
 mod tree;
 mod value;
+mod views;
 
-pub use collection::{Collection, CollectionMut, Loaded, Loader, Record};
+pub use collection::{Collection, CollectionMut, Loaded, Loader, Record, ViewInfo};
 pub use database::Database;
 pub use error::{Error, Result};
 pub use geometry::{Cell, Metric, Position, Space, ToPosition};
 pub use monitor::{Monitor, Progress};
 pub use options::Options;
-pub use query::{Count, Nearest, Neighbor, Point, Points, Region, Search, Within};
+pub use query::{Count, Edge, Nearest, Neighbor, Point, Points, Region, Search, Within};
 pub use transaction::{Snapshot, Transaction};
 pub use value::{Properties, Value};
+pub use views::{
+    ClosestPair, Edges, Pair, Pairs, Side, Spanner, SpannerMethod, SpannerView, ViewChanges,
+    ViewKind, Wspd, WspdView,
+};
 
 /// Locks a mutex, poisoned or not: whatever a panic can leave half done is marked as failed first.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
@@ -71,3 +88,7 @@ fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/views.md")]
+struct ViewsPage;

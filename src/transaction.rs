@@ -1,11 +1,11 @@
 //! Snapshots, which read, and transactions, which write.
 
-use std::fmt;
 use std::sync::Arc;
 
-use crate::catalog::{Catalog, Head, Ledger};
+use crate::catalog::{Catalog, Head};
+use crate::ledger::{Directory, Ledger};
 use crate::tree::{Pager, Workspace};
-use crate::{Collection, CollectionMut, Monitor, Result, Space};
+use crate::{Collection, CollectionMut, Monitor, Result, Space, ViewChanges};
 
 /// The database as one commit left it. Writers neither change it nor wait for it.
 ///
@@ -26,7 +26,13 @@ impl Snapshot {
     /// Opens a collection.
     pub fn collection(&self, name: &str) -> Result<Collection> {
         let state = Arc::new(self.catalog.get(&self.pager, name)?);
-        Ok(Collection { state, pager: self.pager.clone(), monitor: self.monitor.clone() })
+        let directory = Directory::Snapshot(self.catalog.clone());
+        Ok(Collection {
+            state,
+            directory,
+            pager: self.pager.clone(),
+            monitor: self.monitor.clone(),
+        })
     }
 
     /// The names of the collections, sorted.
@@ -40,7 +46,7 @@ impl Snapshot {
 /// It reads its own writes. Several collections may be open at once, each through one handle.
 #[must_use = "a transaction that is dropped without `commit` is rolled back"]
 pub struct Transaction {
-    ledger: Ledger,
+    ledger: Arc<Ledger>,
     pager: Arc<Pager>,
     monitor: Monitor,
 }
@@ -50,7 +56,7 @@ impl Transaction {
         let writer = workspace.store.begin_write()?;
         let (head, first_version) = writer.get(0, Head::decode)?;
         let pager = Arc::new(Pager::writing(workspace, writer, first_version));
-        Ok(Self { ledger: Ledger::new(Catalog::open(head)), pager, monitor })
+        Ok(Self { ledger: Ledger::new(Catalog::open(head)).into(), pager, monitor })
     }
 
     /// Makes an empty collection and opens it. The name must be new.
@@ -62,8 +68,13 @@ impl Transaction {
     /// Opens a collection.
     pub fn collection(&self, name: &str) -> Result<CollectionMut<'_>> {
         let state = self.ledger.acquire(&self.pager, name)?;
-        let collection =
-            Collection { state, pager: self.pager.clone(), monitor: self.monitor.clone() };
+        let directory = Directory::Transaction(self.ledger.clone());
+        let collection = Collection {
+            state,
+            directory,
+            pager: self.pager.clone(),
+            monitor: self.monitor.clone(),
+        };
         Ok(CollectionMut::new(collection, &self.ledger))
     }
 
@@ -77,7 +88,8 @@ impl Transaction {
         self.ledger.rename(&self.pager, from, to)
     }
 
-    /// Deletes a collection that is not open, with its points and views.
+    /// Deletes a collection that is not open, with its points and views. This is refused while a view
+    /// of another collection depends on it.
     pub fn drop_collection(&self, name: &str) -> Result<()> {
         self.ledger.remove(&self.pager, name)
     }
@@ -88,7 +100,14 @@ impl Transaction {
     /// After [`Error::CommitUnknown`](crate::Error::CommitUnknown) they may or may not be stored.
     /// After any other error they are not.
     pub fn commit(self) -> Result<()> {
-        self.ledger.commit(&self.pager, false)
+        self.ledger.commit(&self.pager, false, None).map(drop)
+    }
+
+    /// As [`commit`](Self::commit), and returns the pairs and edges that it added to each view and
+    /// removed from it. Views that did not change are left out.
+    pub fn commit_with_changes(self) -> Result<Vec<ViewChanges>> {
+        let before = Snapshot::begin(self.pager.workspace.clone(), self.monitor.clone())?;
+        self.ledger.commit(&self.pager, false, Some(before))
     }
 
     /// Rolls the changes back, as dropping does.
@@ -96,7 +115,7 @@ impl Transaction {
 
     /// Commits durably even if the database is relaxed.
     pub(crate) fn commit_synced(self) -> Result<()> {
-        self.ledger.commit(&self.pager, true)
+        self.ledger.commit(&self.pager, true, None).map(drop)
     }
 }
 
@@ -106,14 +125,6 @@ impl Drop for Transaction {
     }
 }
 
-impl fmt::Debug for Snapshot {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Snapshot").finish_non_exhaustive()
-    }
-}
+opaque_debug!(Snapshot);
 
-impl fmt::Debug for Transaction {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Transaction").finish_non_exhaustive()
-    }
-}
+opaque_debug!(Transaction);

@@ -5,6 +5,7 @@ mod opening;
 mod peers;
 mod points;
 mod report;
+mod views;
 
 use std::path::PathBuf;
 
@@ -15,6 +16,7 @@ use clap::{Parser, ValueEnum};
 enum Suite {
     Points,
     Opening,
+    Views,
 }
 
 #[derive(Parser)]
@@ -49,8 +51,11 @@ type Run = fn(&Settings) -> Result<String>;
 fn main() -> Result<()> {
     let settings = Settings::parse();
     std::fs::create_dir_all(&settings.folder)?;
-    let suites: &[(Suite, &str, Run)] =
-        &[(Suite::Points, "points", points::run), (Suite::Opening, "opening", opening::run)];
+    let suites: &[(Suite, &str, Run)] = &[
+        (Suite::Points, "points", points::run),
+        (Suite::Opening, "opening", opening::run),
+        (Suite::Views, "views", views::run),
+    ];
     for (suite, name, run) in suites {
         if settings.suites.is_empty() || settings.suites.contains(suite) {
             let tables = run(&settings)?;

@@ -11,7 +11,8 @@ use model::{Model, SPACES};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let [space, shape, steps @ ..] = input else { return };
-    let (space, shape) = (SPACES[*space as usize % SPACES.len()], SHAPES[*shape as usize % SHAPES.len()]);
+    let (space, shape) =
+        (SPACES[*space as usize % SPACES.len()], SHAPES[*shape as usize % SHAPES.len()]);
     let positions = &shape.positions(space, 700, &mut fastrand::Rng::with_seed(0));
     let mut committed = Model::new(space);
     let (db, _) = committed.stored();
@@ -19,7 +20,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         let rng = &mut fastrand::Rng::with_seed(u16::from_le_bytes([step[0], step[1]]).into());
         let (tx, mut model) = (db.begin_write().unwrap(), committed.clone());
         let mut points = tx.collection("points").unwrap();
-        History { rng, positions, batch: 3 * step[2] as usize }.step(&mut points, &mut model).unwrap();
+        History { rng, positions, batch: 3 * step[2] as usize }
+            .step(&mut points, &mut model)
+            .unwrap();
         model.assert_matches(&points, rng, positions);
         drop(points);
         if step[2] % 4 != 0 {

@@ -5,12 +5,15 @@
 
 use super::edit::id_row;
 use super::staging::{DELETE, KEEP, Staged, extras_at};
-use super::state::point_by_id;
-use super::{Extras, Loaded, State};
+use super::{Change, Extras, Loaded, State};
 use crate::store::SpillReader;
 use crate::store::codec::text_hash;
 use crate::tree::{Layout, Pager, Sorted, Sorter, Tree};
 use crate::{Monitor, Point, Position, Result};
+
+/// Keeping a view current costs about this many times as much for a change as building it does
+/// for a point. `docs/performance.md` has the measurements.
+const UPDATE_COST: u64 = 12;
 
 impl State {
     pub(super) fn load(
@@ -19,12 +22,56 @@ impl State {
         staged: Staged,
         monitor: &Monitor,
     ) -> Result<Loaded> {
+        if !self.views.is_empty() && staged.rows.len() * UPDATE_COST < self.points.len() {
+            return self.load_singly(pager, staged, monitor);
+        }
         if self.extras.len() > 0 || !staged.heap.bytes().is_empty() {
             self.load_extras(pager, &staged, monitor)?;
         }
         let (loaded, moves) = self.load_ids(pager, staged, monitor)?;
         monitor.begin("sorting in Q-order", 0);
         merge_rows(&mut self.points, pager, &moves.finish()?, monitor)?;
+        self.build_views(pager, monitor, |_| true)?;
+        Ok(loaded)
+    }
+
+    /// Applies the changes one by one, so that the views follow. The ids are shuffled: a spanner
+    /// whose points arrive in a sweep gets long edges and high degrees.
+    fn load_singly(
+        &mut self,
+        pager: &Pager,
+        Staged { rows, heap }: Staged,
+        monitor: &Monitor,
+    ) -> Result<Loaded> {
+        let mut shuffled =
+            Sorter::new(Layout::words(0, 1, 4 + self.space.dimensions()), &pager.workspace);
+        rows.for_each(|row| {
+            shuffled.push(&[&[row[0].wrapping_mul(0x9e37_79b9_7f4a_7c15)], row].concat())
+        })?;
+        monitor.begin("updating views", rows.len());
+        drop(rows);
+        let (mut loaded, mut heap) = (Loaded::default(), SpillReader::new(&heap));
+        shuffled.finish()?.for_each(|row| {
+            let (id, mark, weight, position) =
+                (row[1], row[2], row[3], Position::from_words(&row[4..]));
+            if weight == DELETE {
+                loaded.deleted += u64::from(self.delete(pager, id)?);
+            } else {
+                let (weight, extras) =
+                    ((weight != KEEP).then(|| f64::from_bits(weight)), extras_at(&mut heap, mark)?);
+                let is_new = self.put(
+                    pager,
+                    id,
+                    position,
+                    &Change { id: Some(id), position: &position, weight, extras },
+                )?;
+                *(if is_new { &mut loaded.inserted } else { &mut loaded.replaced }) += 1;
+            }
+            if pager.must_flush() {
+                self.save(pager)?;
+            }
+            monitor.advance(1)
+        })?;
         Ok(loaded)
     }
 
@@ -42,7 +89,7 @@ impl State {
         let mut rows = staged.rows.rows();
         let mut next = rows.next();
         while let Some(&[id, ..]) = next {
-            let old = merge.take(&[id])?.map(point_by_id);
+            let old = merge.take(&[id])?.map(Point::by_id);
             let mut new = old;
             while let Some(&[_, _, weight, ref position @ ..]) = next.filter(|row| row[0] == id) {
                 if weight == DELETE {

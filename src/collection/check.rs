@@ -10,6 +10,21 @@ use crate::tree::{Census, Pager, Row, Tree};
 use crate::{Error, Monitor, Point, Result};
 
 impl State {
+    /// Verifies each view against the points. `all` holds the collections that they may read.
+    pub fn check_views(&self, pager: &Pager, monitor: &Monitor, all: &[Self]) -> Result<()> {
+        self.views.iter().try_for_each(|view| {
+            let (twin, sources) = self.surroundings(
+                view,
+                all.iter().find(|peer| Some(peer.number) == view.peer()),
+                pager,
+            )?;
+            view.check(twin, sources, monitor).map_err(|error| match error {
+                Error::Damaged(what) => Error::Damaged(format!("view '{}': {what}", view.name)),
+                other => other,
+            })
+        })
+    }
+
     pub fn check(&self, pager: &Pager, monitor: &Monitor, census: &mut Census) -> Result<()> {
         monitor.begin("checking nodes", self.trees().map(Tree::len).sum());
         self.trees().try_for_each(|tree| tree.check(pager, monitor, census))?;

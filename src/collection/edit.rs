@@ -7,6 +7,7 @@ use super::{Change, Extras, State};
 use crate::geometry::is_extreme;
 use crate::store::codec::text_hash;
 use crate::tree::{Pager, Words};
+use crate::views::Event;
 use crate::{Error, Point, Position, Result};
 
 impl State {
@@ -77,16 +78,25 @@ impl State {
         let (old, new) =
             (old.map(|old| self.account(&old, false)), new.map(|new| self.account(&new, true)));
         let key = self.points.layout().key();
-        if let Some(old) = &old
-            && !self.points.remove(pager, &old[..key])?
-        {
-            return Err(Error::damaged(format_args!(
-                "point {} is not where its id says",
-                old[key - 1]
-            )));
-        }
-        if let Some(new) = &new {
-            self.points.put(pager, new, &[])?;
+        let moved = old.as_ref().map(|row| &row[..key]) != new.as_ref().map(|row| &row[..key]);
+        for (row, arrived) in [(old.filter(|_| moved), false), (new, true)] {
+            let Some(row) = row else { continue };
+            let event =
+                Event { site: Position::from_words(&row[..key - 1]), id: row[key - 1], arrived };
+            let changed = if arrived {
+                self.points.put(pager, &row, &[])?
+            } else {
+                self.points.remove(pager, &row[..key])?
+            };
+            if changed != moved {
+                return Err(Error::damaged(format_args!(
+                    "point {} is not where its id says",
+                    event.id
+                )));
+            }
+            if moved {
+                self.tell_views(pager, event)?;
+            }
         }
         Ok(())
     }

@@ -9,6 +9,8 @@ mod record;
 mod schema;
 mod staging;
 mod state;
+mod upkeep;
+mod views;
 mod writing;
 
 use std::fmt;
@@ -21,6 +23,7 @@ pub use record::Record;
 pub(crate) use record::{Change, Extras};
 pub(crate) use schema::Schema;
 pub(crate) use state::State;
+pub use views::ViewInfo;
 pub use writing::CollectionMut;
 
 use crate::query::Index;
@@ -34,6 +37,7 @@ use crate::{Monitor, Point, Points, Position, Properties, Result, Space};
 /// its database open.
 pub struct Collection {
     pub(crate) state: Arc<State>,
+    pub(crate) directory: crate::ledger::Directory,
     pub(crate) pager: Arc<Pager>,
     pub(crate) monitor: Monitor,
 }
@@ -127,7 +131,7 @@ impl Collection {
 
     /// All the points, in order of id.
     pub fn points_by_id(&self) -> Result<Points<'_>> {
-        Ok(Points::new(self.state.ids.first(&self.pager)?, self.len(), state::point_by_id))
+        Ok(Points::new(self.state.ids.first(&self.pager)?, self.len(), Point::by_id))
     }
 
     /// Reports this handle's long work to `monitor`, and lets it cancel that work.

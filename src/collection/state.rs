@@ -8,7 +8,8 @@ use super::{Extras, Schema};
 use crate::query::Index;
 use crate::store::codec::{self, text_hash};
 use crate::tree::{Anchor, Layout, Pager, Row, Tree};
-use crate::{Error, Point, Position, Result, Space};
+use crate::views::{View, ViewDescriptor};
+use crate::{Error, Point, Result, Space};
 
 #[derive(Clone)]
 pub(crate) struct State {
@@ -27,6 +28,9 @@ pub(crate) struct State {
     pub extras: Tree,
     /// The hash of a key, and the id that has the key.
     pub keys: Tree,
+    pub views: Vec<View>,
+    /// During a change, the other collections that the views read.
+    pub peers: Vec<Arc<State>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -37,6 +41,7 @@ struct Descriptor {
     schema: Schema,
     extreme: u64,
     trees: [Anchor; 4],
+    views: Vec<ViewDescriptor>,
 }
 
 impl State {
@@ -55,19 +60,22 @@ impl State {
             ids: Tree::open(Layout::words(0, 1, space.dimensions() + 2), trees[1]),
             extras: Tree::open(Layout::words(0, 1, 1).with_bytes(), trees[2]),
             keys: Tree::open(Layout::words(0, 2, 2), trees[3]),
+            views: Vec::new(),
+            peers: Vec::new(),
         }
     }
 
     pub fn decode(number: u64, bytes: &[u8]) -> Result<Self> {
         let unreadable = || Error::damaged("a collection's descriptor is unreadable");
-        let Descriptor { name, dimensions, schema, extreme, trees } =
+        let Descriptor { name, dimensions, schema, extreme, trees, views } =
             codec::deserialize(bytes).map_err(|_| unreadable())?;
         let space =
             if dimensions == 0 { Space::Geographic } else { Space::Planar(dimensions.into()) };
         if space.validate().is_err() || schema.axes.len() != space.dimensions() {
             return Err(unreadable());
         }
-        Ok(Self { extreme, ..Self::open(number, name, space, schema, trees) })
+        let views = views.into_iter().map(|view| View::open(view, space)).collect::<Result<_>>()?;
+        Ok(Self { extreme, views, ..Self::open(number, name, space, schema, trees) })
     }
 
     /// Writes the changed nodes and returns the descriptor.
@@ -78,25 +86,43 @@ impl State {
         }
         let dimensions =
             if self.space == Space::Geographic { 0 } else { self.space.dimensions() as u8 };
+        let views = self.views.iter_mut().map(|view| view.save(pager)).collect::<Result<_>>()?;
         let (name, schema) = (self.name.clone(), (*self.schema).clone());
-        codec::serialize(&Descriptor { name, dimensions, schema, extreme: self.extreme, trees })
+        codec::serialize(&Descriptor {
+            name,
+            dimensions,
+            schema,
+            extreme: self.extreme,
+            trees,
+            views,
+        })
     }
 
     pub fn trees(&self) -> impl Iterator<Item = &Tree> {
-        [&self.points, &self.ids, &self.extras, &self.keys].into_iter()
+        [&self.points, &self.ids, &self.extras, &self.keys]
+            .into_iter()
+            .chain(self.views.iter().flat_map(|view| &view.trees))
     }
 
     pub fn trees_mut(&mut self) -> impl Iterator<Item = &mut Tree> {
-        [&mut self.points, &mut self.ids, &mut self.extras, &mut self.keys].into_iter()
+        [&mut self.points, &mut self.ids, &mut self.extras, &mut self.keys]
+            .into_iter()
+            .chain(self.views.iter_mut().flat_map(|view| &mut view.trees))
     }
 
     #[inline]
     pub fn index<'a>(&'a self, pager: &'a Pager) -> Index<'a> {
-        Index { tree: &self.points, pager, space: self.space, extreme: self.extreme > 0 }
+        Index {
+            tree: &self.points,
+            ids: &self.ids,
+            pager,
+            space: self.space,
+            extreme: self.extreme > 0,
+        }
     }
 
     pub fn get(&self, pager: &Pager, id: u64) -> Result<Option<Point>> {
-        self.ids.get(pager, &[id], point_by_id)
+        self.index(pager).point(id)
     }
 
     /// Reads a point's extras, which are empty for an absent id.
@@ -127,18 +153,6 @@ impl State {
         let mut last = self.ids.end(pager)?;
         last.retreat()?;
         Ok(last.row().map_or(0, Row::id))
-    }
-}
-
-/// The point in a row of the tree of ids.
-#[inline]
-pub(crate) fn point_by_id(row: Row) -> Point {
-    let words = row.words();
-    let last = words.len() - 1;
-    Point {
-        id: words[0],
-        position: Position::from_words(&words[1..last]),
-        weight: f64::from_bits(words[last]),
     }
 }
 

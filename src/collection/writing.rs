@@ -8,14 +8,14 @@ use serde::Serialize;
 
 use super::staging::Staging;
 use super::{Change, Collection, Loaded, Loader, State};
-use crate::catalog::Ledger;
+use crate::ledger::Ledger;
 use crate::tree::Pager;
 use crate::{Error, Monitor, Record, Region, Result, ToPosition, limits};
 
 /// A collection that can be changed. It dereferences to a [`Collection`] that sees the changes.
 pub struct CollectionMut<'tx> {
     collection: Collection,
-    ledger: &'tx Ledger,
+    pub(super) ledger: &'tx Ledger,
 }
 
 impl<'tx> CollectionMut<'tx> {

@@ -10,7 +10,7 @@ use super::qorder::{self, ROOT_LEVEL, SITE_LEVEL};
 /// A cell of level `l` has side 2^`l`. On each axis it holds the coordinates that have its
 /// corner's sign and a magnitude from the corner's, included, to that plus the side, excluded.
 /// The corner is thus the one nearest the origin, and may be `-0.0`. Level 1024 is an orthant,
-/// level 1025 is all of space, and a cell of level -1074 is one site.
+/// level 1025 is all of space, and a cell of level -1074 or below is one site.
 ///
 /// The cells of a geographic collection are 3-D, around the unit sphere: x points to longitude 0
 /// on the equator, y to longitude 90 and z to the north pole.
@@ -38,7 +38,7 @@ impl Cell {
 
     /// Whether the cell is so small that it holds one position only.
     pub fn is_site(&self) -> bool {
-        self.level == SITE_LEVEL
+        self.level <= SITE_LEVEL
     }
 
     /// The least and the greatest `f64` that the cell holds on each axis.
@@ -77,7 +77,7 @@ impl Cell {
 
     #[inline]
     pub(crate) fn holds(&self, site: &[u64]) -> bool {
-        qorder::common_level(self.first(), site) <= self.level
+        qorder::common_level(self.first(), site) <= self.level.max(SITE_LEVEL)
     }
 }
 

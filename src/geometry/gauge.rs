@@ -84,10 +84,23 @@ impl Gauge {
         self.norm.key(self.axes, |axis| (a.padded()[axis] - b.padded()[axis]).abs())
     }
 
+    /// The least key between two boxes, each given as its low and its high corner. With the corners
+    /// of both exchanged, it is the greatest.
+    #[inline]
+    pub fn key_between_boxes(&self, a: [&Position; 2], b: [&Position; 2]) -> f64 {
+        self.norm
+            .key(self.axes, |axis| (a[0][axis] - b[1][axis]).max(b[0][axis] - a[1][axis]).max(0.0))
+    }
+
+    /// The distance through the space of the sites: on the globe, the chord.
+    #[inline]
+    pub fn straight(&self, key: f64) -> f64 {
+        if self.norm == Norm::Squares { key.sqrt() } else { key }
+    }
+
     #[inline]
     pub fn distance(&self, key: f64) -> f64 {
-        let straight = if self.norm == Norm::Squares { key.sqrt() } else { key };
-        if self.globe { sphere::metres(straight) } else { straight }
+        if self.globe { sphere::metres(self.straight(key)) } else { self.straight(key) }
     }
 
     #[inline]

@@ -72,6 +72,11 @@ impl<'a> Closest<'a> {
         ))
     }
 
+    #[inline]
+    pub fn row_at(&self, rank: usize) -> Option<Row<'_>> {
+        self.best.get(rank).map(|found| self.row(*found))
+    }
+
     /// The result of this rank, with its distance.
     #[inline]
     pub fn get(&self, rank: usize) -> Option<(Row<'_>, f64)> {

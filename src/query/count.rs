@@ -11,7 +11,8 @@ use crate::tree::NodeRef;
 pub struct Count {
     /// The number of points.
     pub points: u64,
-    /// The sum of their weights, rounded as floating-point sums are.
+    /// The sum of their weights, rounded as floating-point sums are. It is infinite or NaN if
+    /// a partial sum overflows.
     pub weight: f64,
 }
 

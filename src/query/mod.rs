@@ -6,6 +6,7 @@ mod count;
 mod nearest;
 mod region;
 mod search;
+mod sites;
 mod within;
 
 pub use cells::Points;
@@ -15,6 +16,7 @@ pub use nearest::Nearest;
 pub use region::Region;
 pub(crate) use region::Shape;
 pub use search::Search;
+pub(crate) use sites::Visit;
 pub use within::Within;
 
 use crate::Result;
@@ -66,10 +68,25 @@ impl Neighbor {
     }
 }
 
+/// Two points and their distance. Within one collection the lower id comes first, unless a call
+/// says otherwise.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Edge {
+    /// The id of one point.
+    pub a: u64,
+    /// The id of the other.
+    pub b: u64,
+    /// In the units of the coordinates, or metres in a geographic collection.
+    pub distance: f64,
+}
+
 /// A tree of points with what it takes to search it.
 #[derive(Clone, Copy)]
 pub(crate) struct Index<'a> {
     pub tree: &'a Tree,
+    /// The same points by id.
+    pub ids: &'a Tree,
     pub pager: &'a Pager,
     pub space: Space,
     /// Whether any site is [extreme](is_extreme).

@@ -2,7 +2,6 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::fmt;
 use std::iter::FusedIterator;
 use std::sync::Arc;
 
@@ -72,11 +71,7 @@ impl Iterator for Nearest<'_> {
 
 impl FusedIterator for Nearest<'_> {}
 
-impl fmt::Debug for Nearest<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Nearest").finish_non_exhaustive()
-    }
-}
+opaque_debug!(Nearest<'_>);
 
 /// One scan: the boxes of a node, or the points of a block.
 struct Scan<'a> {

@@ -1,6 +1,5 @@
 //! The points in a region, in Q-order. Boxes wholly inside are listed without further tests.
 
-use std::fmt;
 use std::iter::FusedIterator;
 
 use smallvec::SmallVec;
@@ -101,8 +100,4 @@ impl Iterator for Within<'_> {
 
 impl FusedIterator for Within<'_> {}
 
-impl fmt::Debug for Within<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Within").finish_non_exhaustive()
-    }
-}
+opaque_debug!(Within<'_>);

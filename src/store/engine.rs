@@ -287,11 +287,10 @@ fn guarded<T>(call: impl FnOnce() -> Result<T, redb::Error>) -> Result<T> {
         | Redb::LockProtocolMismatch
         | Redb::WouldBlock
         | Redb::TransactionInProgress => Error::Busy,
-        Redb::Io(cause)
-            if matches!(cause.kind(), ErrorKind::UnexpectedEof | ErrorKind::InvalidData) =>
-        {
-            Error::damaged(cause)
+        Redb::Io(cause) if cause.kind() == ErrorKind::UnexpectedEof => {
+            Error::damaged("the file is cut short")
         }
+        Redb::Io(cause) if cause.kind() == ErrorKind::InvalidData => Error::damaged(cause),
         Redb::Io(cause) => cause.into(),
         Redb::PreviousIo => {
             std::io::Error::other("an earlier I/O error; reopen the database").into()

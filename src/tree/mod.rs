@@ -12,6 +12,7 @@ mod check;
 mod columns;
 mod cursor;
 mod cut;
+mod diff;
 mod encoding;
 mod layout;
 mod merge;

@@ -335,6 +335,11 @@ impl<'a> Row<'a> {
     }
 
     #[inline]
+    pub fn width(self) -> usize {
+        self.node.rows.width()
+    }
+
+    #[inline]
     pub fn words(self) -> Words {
         (0..self.node.rows.width()).map(|column| self.word(column)).collect()
     }

@@ -198,10 +198,14 @@ impl Pager {
         self.dirty.fetch_add(node.memory(), Relaxed);
     }
 
+    pub fn is_over_budget(&self) -> bool {
+        self.dirty.load(Relaxed) > self.workspace.dirty_memory
+    }
+
     /// Whether the changed nodes have outgrown their budget. A yes starts the count again, so the
     /// caller must flush.
     pub fn must_flush(&self) -> bool {
-        let full = self.dirty.load(Relaxed) > self.workspace.dirty_memory;
+        let full = self.is_over_budget();
         if full {
             self.dirty.store(0, Relaxed);
         }

@@ -168,15 +168,24 @@ pub struct SortedRows<'a> {
 impl<'a> SortedRows<'a> {
     #[inline]
     pub fn next(&mut self) -> Option<&[u64]> {
-        if !self.heap.is_empty() {
-            return self.next_from_disk();
+        self.next_if(|_| true)
+    }
+
+    /// Takes the next row only if it is `wanted`.
+    #[inline]
+    pub fn next_if(&mut self, wanted: impl FnOnce(&[u64]) -> bool) -> Option<&[u64]> {
+        if let Some((run, _)) = self.heap.first() {
+            return if wanted(run) { self.next_from_disk() } else { None };
         }
         if self.at == self.memory.gathered.len() {
             self.at = 0;
             self.memory.refill().then_some(())?;
         }
-        self.at += self.memory.width;
-        Some(&self.memory.gathered[self.at - self.memory.width..self.at])
+        let row = &self.memory.gathered[self.at..self.at + self.memory.width];
+        wanted(row).then(|| {
+            self.at += row.len();
+            row
+        })
     }
 
     fn next_from_disk(&mut self) -> Option<&'a [u64]> {

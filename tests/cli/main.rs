@@ -11,3 +11,4 @@ mod queries;
 mod real_data;
 mod shell;
 mod upkeep;
+mod views;

@@ -8,4 +8,7 @@ mod cells;
 mod database;
 mod geometry;
 mod histories;
+mod real_views;
 mod refusals;
+mod view_calls;
+mod view_histories;

@@ -4,6 +4,7 @@
 
 pub mod history;
 pub mod shapes;
+pub mod views;
 
 use std::collections::BTreeMap;
 

@@ -12,6 +12,8 @@ pub type Outcome<T = ()> = Result<T, Failure>;
 pub enum Failure {
     /// The arguments are wrong in a way that their parser could not see.
     Usage(String),
+    /// The database lacks something that the command needs.
+    Refused(String),
     Library(Error),
     /// The work is incomplete, and nobody is listening.
     Abandoned,
@@ -32,6 +34,7 @@ impl Failure {
                 tell(format_args!("error: {error}, or wait longer with --wait SECONDS"));
             }
             Self::Library(error) => tell(format_args!("error: {error}")),
+            Self::Refused(why) => tell(format_args!("error: {why}")),
             Self::Abandoned => {}
         }
         ExitCode::FAILURE

@@ -7,7 +7,7 @@ use crate::arguments::Printing;
 use crate::failure::Outcome;
 use crate::session::Session;
 
-/// Print each collection's space, size, bounds and columns, and the size of the file
+/// Print each collection's space, size, bounds, columns and views, and the size of the file
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  quadrel info airports.quadrel --format jsonl")]
 pub struct Arguments {
@@ -24,14 +24,32 @@ pub fn run(Arguments { db, collection, printing }: Arguments, session: &Session)
     let snapshot = session.open_read_only(&db)?.begin_read()?;
     let names = collection.map_or_else(|| snapshot.collection_names(), |name| Ok(vec![name]))?;
     let file_bytes = db.metadata()?.len();
-    let columns =
-        ["collection", "space", "points", "axes", "min", "max", "file_bytes", "properties"];
+    let columns = [
+        "collection",
+        "space",
+        "points",
+        "axes",
+        "min",
+        "max",
+        "file_bytes",
+        "properties",
+        "views",
+    ];
     let mut rows = RowWriter::new(session.output(), printing.format(), columns);
     let texts = |names: &[String]| Value::List(names.iter().cloned().map(Value::Text).collect());
     let numbers = |corner: Position| Value::List(corner.iter().map(|&x| x.into()).collect());
     for name in names {
         let points = snapshot.collection(&name)?;
         let (min, max) = points.bounds()?.unzip();
+        let mut views = Vec::new();
+        for view in points.views()? {
+            views.push(Value::Map(
+                super::view::COLUMNS
+                    .into_iter()
+                    .zip(super::view::describe(&points, view)?)
+                    .collect(),
+            ));
+        }
         rows.write([
             name.into(),
             points.space().to_string().into(),
@@ -41,6 +59,7 @@ pub fn run(Arguments { db, collection, printing }: Arguments, session: &Session)
             max.map(numbers).into(),
             file_bytes.into(),
             texts(points.property_names()),
+            views.into(),
         ])?;
     }
     rows.finish()?;

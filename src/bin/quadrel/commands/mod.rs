@@ -32,6 +32,8 @@ mod import;
 mod info;
 mod near;
 mod put;
+mod route;
+mod view;
 mod within;
 
 commands! {
@@ -44,6 +46,8 @@ commands! {
     Apply(apply),
     Near(near),
     Within(within),
+    View(view),
+    Route(route),
     Info(info),
     Check(check),
     Compact(compact),

@@ -1,0 +1,123 @@
+//! Shortest paths over the stored graph, by A*.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::collections::hash_map::Entry;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::SpannerView;
+use super::graph::Links;
+use crate::geometry::Position;
+use crate::{Error, Neighbor, Result};
+
+struct Reached {
+    site: Position,
+    length: f64,
+    previous: u64,
+    settled: bool,
+}
+
+impl SpannerView<'_> {
+    /// The shortest path, from `from` to `to` inclusive. Each point's distance is the length of
+    /// the path up to it. Only the rows of the points that the search visits are read.
+    pub fn route(&self, from: u64, to: u64) -> Result<Vec<Neighbor>> {
+        self.route_avoiding(from, to, &[])?
+            .ok_or_else(|| Error::damaged("the spanner is not connected"))
+    }
+
+    /// The shortest path that has none of the ids in `avoid`, if there is one.
+    ///
+    /// The edges of a site stay usable while any of its points is not avoided: that point then
+    /// stands in for the others. Avoided ids need not exist.
+    pub fn route_avoiding(
+        &self,
+        from: u64,
+        to: u64,
+        avoid: &[u64],
+    ) -> Result<Option<Vec<Neighbor>>> {
+        let (index, gauge) = (self.index, self.gauge());
+        let (start, goal) = (index.require_site(from)?, index.require_site(to)?);
+        let avoid: FxHashSet<u64> = avoid.iter().copied().collect();
+        if let Some(end) = [from, to].into_iter().find(|end| avoid.contains(end)) {
+            return Err(Error::invalid(
+                "route",
+                format_args!("point {end} is both an end of it and avoided"),
+            ));
+        }
+        let mut reached = FxHashMap::from_iter([(
+            from,
+            Reached { site: start, length: 0.0, previous: from, settled: false },
+        )]);
+        // Lengths are not negative, so their bits order as they do.
+        let mut heap = BinaryHeap::from([Reverse((0, from))]);
+        while let Some(Reverse((_, id))) = heap.pop() {
+            if id == to {
+                return self.trace(&reached, to, &avoid).map(Some);
+            }
+            let Some(here) = reached.get_mut(&id).filter(|here| !here.settled) else { continue };
+            here.settled = true;
+            let (site, length) = (here.site, here.length);
+            if avoid.contains(&id) && self.stand_in(&site, &avoid)?.is_none() {
+                continue;
+            }
+            for next in Links::read(&self.view.trees[0], index, &site, id)?.neighbors() {
+                let there = match reached.entry(next) {
+                    Entry::Occupied(known) => known.into_mut(),
+                    Entry::Vacant(slot) => slot.insert(Reached {
+                        site: index.expect_site(next)?,
+                        length: f64::NAN,
+                        previous: id,
+                        settled: false,
+                    }),
+                };
+                let through = length + gauge.between(&site, &there.site);
+                if !there.settled && (there.length.is_nan() || through < there.length) {
+                    (there.length, there.previous) = (through, id);
+                    heap.push(Reverse((
+                        (through + gauge.between(&there.site, &goal)).to_bits(),
+                        next,
+                    )));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// The lowest id at a site that is not avoided.
+    fn stand_in(&self, site: &Position, avoid: &FxHashSet<u64>) -> Result<Option<u64>> {
+        let mut cursor = self.index.tree.seek(self.index.pager, site.words())?;
+        while let Some(Some(id)) = cursor.take(|row| (row.site() == *site).then(|| row.id()))? {
+            if !avoid.contains(&id) {
+                return Ok(Some(id));
+            }
+        }
+        Ok(None)
+    }
+
+    fn trace(
+        &self,
+        reached: &FxHashMap<u64, Reached>,
+        to: u64,
+        avoid: &FxHashSet<u64>,
+    ) -> Result<Vec<Neighbor>> {
+        let mut ids: Vec<u64> = std::iter::successors(Some(to), |id| {
+            Some(reached[id].previous).filter(|previous| previous != id)
+        })
+        .collect();
+        ids.reverse();
+        let mut path = Vec::with_capacity(ids.len());
+        for stay in ids.chunk_by(|a, b| reached[a].site == reached[b].site) {
+            let (Reached { site, length, .. }, before) = (&reached[&stay[0]], path.len());
+            for &id in stay.iter().filter(|id| !avoid.contains(id)) {
+                path.push(Neighbor::at(self.index.expect_point(id)?, *length));
+            }
+            if path.len() == before
+                && let Some(id) = self.stand_in(site, avoid)?
+            {
+                path.push(Neighbor::at(self.index.expect_point(id)?, *length));
+            }
+        }
+        Ok(path)
+    }
+}
