@@ -3,6 +3,7 @@
 use super::Import;
 use super::input::quoted;
 use super::source::Source;
+use crate::collection::Schema;
 use crate::error::choices;
 use crate::limits::DIMENSIONS;
 use crate::{Error, Position, Result, Space};
@@ -37,6 +38,17 @@ impl Roles {
             Ok(Self { space, coordinates, id, key, weight, properties })
         };
         assign().map_err(|cause| source.fault(None, cause))
+    }
+
+    /// Takes the key and the weight, where no column was chosen for them, from the would-be
+    /// properties that have the names which the collection gives them.
+    pub fn inherit(&mut self, source: &dyn Source, schema: &Schema) {
+        let header = Header(source.columns());
+        for (role, name) in [(&mut self.key, &schema.key), (&mut self.weight, &schema.weight)] {
+            let column = name.as_deref().and_then(|name| header.find(name).ok());
+            *role = role.or(column.filter(|column| self.properties.contains(column)));
+            self.properties.retain(|&column| Some(column) != *role);
+        }
     }
 
     /// The position in the current row, or `None` if a coordinate is empty.

@@ -21,7 +21,8 @@ const FAULTS_KEPT: usize = 10;
 /// Unless told otherwise it finds the coordinates by name, in any case: the collection's own axis
 /// names; `lon`, `lng`, `long` or `longitude` with `lat` or `latitude`, which mean geographic data;
 /// `x`, `y` and perhaps `z`; or `easting` and `northing`. Other columns become properties, as text
-/// exactly as typed. A row with an empty coordinate is skipped and counted.
+/// exactly as typed, except that one named like the collection's key or weight gives that. A row
+/// with an empty coordinate is skipped and counted.
 ///
 /// ```
 /// # use quadrel::formats::{Import, Input};
@@ -52,6 +53,10 @@ pub struct Imported {
     pub space: Space,
     /// The columns of the first file that gave the coordinates, in the order of the axes.
     pub coordinates: Vec<String>,
+    /// The first column that gave keys.
+    pub key: Option<String>,
+    /// The first column that gave weights.
+    pub weight: Option<String>,
     /// Rows that made a new point.
     pub inserted: u64,
     /// Rows whose id or key a stored point or an earlier row had.
@@ -98,7 +103,7 @@ impl Import {
     }
 
     /// Leaves out malformed rows instead of failing. A fault that hides where the next row begins,
-    /// such as a quote that is never closed, still fails.
+    /// such as a quote that is never closed, still fails, and so do bad rows with no good one.
     pub fn skip_bad(self, skip: bool) -> Self {
         Self { skip_bad: skip, ..self }
     }
@@ -160,15 +165,32 @@ impl Import {
         if empty {
             loader.schema.axes.clone_from(&coordinates);
         }
-        let faults = Vec::new();
-        let summary =
-            Imported { space, coordinates, inserted: 0, replaced: 0, empty: 0, bad: 0, faults };
-        let mut load = Load { loader, summary, monitor, tally, skip_bad: self.skip_bad };
-        load.file(first, &roles)?;
+        let summary = Imported {
+            space,
+            coordinates,
+            key: None,
+            weight: None,
+            inserted: 0,
+            replaced: 0,
+            empty: 0,
+            bad: 0,
+            faults: Vec::new(),
+        };
+        let mut load =
+            Load { loader, summary, monitor, tally, skip_bad: self.skip_bad, any_good: false };
+        load.file(first, roles)?;
         for input in others {
             let source = source::open(input, tally)?;
             let roles = Roles::assign(self, &*source, Some((space, &load.loader.schema.axes)))?;
-            load.file(source, &roles)?;
+            load.file(source, roles)?;
+        }
+        if !load.any_good && !load.summary.faults.is_empty() {
+            let mut fault = load.summary.faults.swap_remove(0);
+            if let Error::Input { cause, .. } = &mut fault {
+                let bad = load.summary.bad;
+                **cause = Error::Malformed(format!("{cause} (no row is good; bad rows: {bad})"));
+            }
+            return Err(fault);
         }
         let loaded = load.loader.finish()?;
         Ok(Imported { inserted: loaded.inserted, replaced: loaded.replaced, ..load.summary })
@@ -187,19 +209,27 @@ struct Load<'a, 'tx> {
     /// The bytes read since the monitor was last told.
     tally: &'a Cell<u64>,
     skip_bad: bool,
+    any_good: bool,
 }
 
 impl Load<'_, '_> {
-    fn file(&mut self, mut source: Box<dyn Source + '_>, roles: &Roles) -> Result<()> {
-        let schema = &mut self.loader.schema;
-        schema.key = schema.key.take().or(roles.key.map(|c| name(&*source, c)));
-        schema.weight = schema.weight.take().or(roles.weight.map(|c| name(&*source, c)));
+    fn file(&mut self, mut source: Box<dyn Source + '_>, mut roles: Roles) -> Result<()> {
+        let (schema, summary) = (&mut self.loader.schema, &mut self.summary);
+        roles.inherit(&*source, schema);
+        for (known, column) in [
+            (&mut schema.key, roles.key),
+            (&mut summary.key, roles.key),
+            (&mut schema.weight, roles.weight),
+            (&mut summary.weight, roles.weight),
+        ] {
+            *known = known.take().or(column.map(|c| name(&*source, c)));
+        }
         let place =
             |&c: &usize| schema.place(&source.columns()[c]).map_err(|e| source.fault(Some(c), e));
         let places = roles.properties.iter().map(place).collect::<Result<Vec<_>>>()?;
         let mut encoded = Vec::new();
         while source.advance()? {
-            match self.row(&*source, roles, &places, &mut encoded) {
+            match self.row(&*source, &roles, &places, &mut encoded) {
                 Err(fault @ Error::Input { .. }) if self.skip_bad => {
                     self.summary.bad += 1;
                     if self.summary.faults.len() < FAULTS_KEPT {
@@ -239,6 +269,7 @@ impl Load<'_, '_> {
         let properties = (!places.is_empty()).then_some(&encoded[..]);
         let extras = Extras { key, properties, payload: None };
         let staged = self.loader.stage(&Change { id, position: &position, weight, extras });
+        self.any_good |= staged.is_ok();
         staged.map_err(|cause| match cause {
             Error::TooLarge { .. } | Error::InvalidArgument { .. } => source.fault(None, cause),
             _ => cause,

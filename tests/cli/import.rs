@@ -102,3 +102,28 @@ fn the_bundled_airports_give_those_nearest_paris() {
     let shell = Shell::with(include_str!("../../examples/data/airports.csv"), "--key icao");
     assert_eq!(column(&shell.out("near db 2.35,48.86 -k 3"), 4), ["LFPB", "LFPV", "LFPO"]);
 }
+
+#[test]
+fn a_later_import_finds_the_key_and_the_weight_by_their_names() {
+    let shell = Shell::with("code,x,y,pop\nA,1,1,2\nB,2,2,3\n", "--key code --weight pop");
+    let run = shell.feed("import db -", "x,y,pop,CODE\n9,9,7,A\n");
+    run.ends(0, &["key from CODE", "weight from pop", "1 replaced"]);
+    assert_eq!(shell.out("export db"), "id,x,y,code,pop\n1,9,9,A,7\n2,2,2,B,3\n");
+    shell.feed("import db - --key other", "x,y,code,other\n5,5,A,B\n").ends(0, &["key from other"]);
+    assert_eq!(shell.out("get db 2"), "id,x,y,code,pop,code_2\n2,5,5,B,3,A\n");
+}
+
+#[test]
+fn skip_bad_fails_when_no_row_is_good() {
+    let shell = Shell::new();
+    let run = shell.feed("import db - --skip-bad", "x,y\n1,north\n,\n2,south\n");
+    run.ends(1, &["line 2", "'north'", "no row is good", "bad rows: 2"]);
+    assert!(shell.files().is_empty());
+}
+
+#[test]
+fn a_row_with_a_known_key_uses_up_an_id_and_keeps_properties_that_the_file_lacks() {
+    let shell = Shell::with("code,x,y,n\nA,1,1,a\n", "--key code");
+    shell.feed("import db -", "code,x,y\nA,-0,2\nB,3,3\n").ends(0, &[]);
+    assert_eq!(shell.out("export db"), "id,x,y,code,n\n1,0,2,A,a\n3,3,3,B,\n");
+}

@@ -45,3 +45,14 @@ fn delete_passes_over_absent_ids() {
     shell.run("delete db 1 9").ends(0, &["deleted 1 point"]);
     assert_eq!(shell.out("export db"), "id,x,y\n2,1,1\n");
 }
+
+#[test]
+fn put_sets_the_key_and_the_weight_by_their_names() {
+    let shell = Shell::with("code,x,y,pop,n\nA,1,1,2,a\n", "--key code --weight pop");
+    shell.out("put db 1 3,3 code=Z pop=4.5");
+    shell.out("put db 2 4,4 code=A n=b");
+    shell.run("put db 3 5,5 code=Z").ends(1, &["Z"]);
+    shell.run("put db 3 5,5 pop=many").ends(2, &["weight", "'many'"]);
+    shell.run("put db 3 5,5 pop=1 --weight 2").ends(2, &["both"]);
+    assert_eq!(shell.out("export db"), "id,x,y,code,pop,n\n1,3,3,Z,4.5,a\n2,4,4,A,1,b\n");
+}

@@ -32,10 +32,11 @@ pub struct Arguments {
     /// The column of ids; the last row of an id wins [default: count on from the highest]
     #[arg(long, value_name = "COL")]
     id: Option<String>,
-    /// The column of unique text keys; a row with a known key moves that point
+    /// The column of unique text keys; a row with a known key moves that point [default: the
+    /// column named like the collection's key]
     #[arg(long, value_name = "COL")]
     key: Option<String>,
-    /// The column of weights
+    /// The column of weights [default: the column named like the collection's weight]
     #[arg(long, value_name = "COL")]
     weight: Option<String>,
     /// Report malformed rows and go on without them
@@ -72,8 +73,13 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
 }
 
 fn report(summary: &Imported, collection: &str, session: &Session) {
+    let roles = [("key", &summary.key), ("weight", &summary.weight)];
+    let roles: String = roles
+        .iter()
+        .filter_map(|(role, column)| Some(format!("; {role} from {}", column.as_ref()?)))
+        .collect();
     let mut line = format!(
-        "imported {} into '{collection}' ({}, from {})",
+        "imported {} into '{collection}' ({}, from {}{roles})",
         counted(summary.inserted + summary.replaced, "row"),
         summary.space,
         summary.coordinates.join(",")

@@ -1,12 +1,12 @@
 use quadrel::Record;
 
 use crate::arguments::{Coordinates, Target};
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 use crate::session::Session;
 
 /// Add a point, or move and change one
 ///
-/// The point keeps its weight and the properties that are not given.
+/// The point keeps whatever is not given: its key, its weight and its other properties.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  quadrel put fleet.quadrel 7 -74.02,40.69 name=Alice flag=US")]
 pub struct Arguments {
@@ -16,7 +16,7 @@ pub struct Arguments {
     id: u64,
     /// X,Y[,Z...] or LON,LAT
     position: Coordinates,
-    /// Properties to set, as text
+    /// Properties to set, as text; the name of the collection's key or weight sets that
     #[arg(value_name = "NAME=VALUE", value_parser = property)]
     properties: Vec<(String, String)>,
     /// The weight of the point
@@ -36,9 +36,28 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
         record = record.weight(weight);
     }
     session.change(&target, |points| {
-        if !properties.is_empty() {
-            let merge = |all: quadrel::Properties, (name, value)| all.with(name, value);
-            record = record.properties(properties.into_iter().fold(points.properties(id)?, merge));
+        let mut merged = None;
+        for (name, value) in properties {
+            if points.key_name() == Some(&name) {
+                record = record.key(value);
+            } else if points.weight_name() == Some(&name) {
+                if weight.is_some() {
+                    return Err(Failure::Usage(format!(
+                        "--weight and {name}= both set the weight"
+                    )));
+                }
+                let number = value.trim().parse().ok().filter(|number: &f64| number.is_finite());
+                record = record.weight(number.ok_or_else(|| {
+                    Failure::Usage(format!(
+                        "{name} is the weight: expected a finite number, found '{value}'"
+                    ))
+                })?);
+            } else {
+                merged = Some(merged.map_or_else(|| points.properties(id), Ok)?.with(name, value));
+            }
+        }
+        if let Some(properties) = merged {
+            record = record.properties(properties);
         }
         points.put(&record)?;
         Ok(())
