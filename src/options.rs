@@ -119,14 +119,14 @@ impl Options {
         Ok(Settings { page_cache: self.memory / 20, ..self.settings })
     }
 
-    /// Shares out the memory: 5% is redb's, and up to three sorts are alive at once.
+    /// Shares out the memory: 5% is redb's, and up to two sorts are alive at once.
     pub(crate) fn assemble(&self, store: Store, folder: PathBuf) -> Database {
         let twentieth = self.memory / 20;
         let workspace = Workspace {
             store,
-            cache: Cache::new(11 * twentieth),
+            cache: Cache::new(10 * twentieth),
             folder: folder.into(),
-            sort_memory: 2 * twentieth,
+            sort_memory: 3 * twentieth,
             dirty_memory: 2 * twentieth,
         };
         Database { workspace: workspace.into(), monitor: self.monitor.clone() }

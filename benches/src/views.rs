@@ -24,7 +24,7 @@ fn mean(samples: &Samples) -> f64 {
 }
 
 pub fn run(settings: &Settings) -> Result<String> {
-    let (mut rows, mut ratios) = (Vec::new(), Vec::new());
+    let (mut builds, mut rows, mut ratios) = (Vec::new(), Vec::new(), Vec::new());
     for kind in kinds().into_iter().filter(|kind| kind.name().contains(&settings.only)) {
         let mut costs = Vec::new();
         for len in [settings.points / 100, settings.points / 10, settings.points] {
@@ -45,53 +45,65 @@ pub fn run(settings: &Settings) -> Result<String> {
             drop(points);
             // This loads the cache.
             db.check()?;
-            let (updates, commit) = churn(&db, len as u64, settings.rounds)?;
-            let show = |cost: &Samples| {
-                [mean(cost), cost.quantile(0.99), cost.quantile(1.0)].map(duration).join(", ")
-            };
-            let first = [kind.name().to_owned(), len.to_string(), duration(build)];
-            rows.push(
-                [&first[..], &sizes, &updates.each_ref().map(show), &[commit.show()]].concat(),
+            let mut oldest = 0;
+            for batch in [1, (len as u64 / 10).min(1000)] {
+                let (updates, commit) = churn(
+                    &db,
+                    len as u64,
+                    &mut oldest,
+                    batch,
+                    settings.rounds * if batch == 1 { 100 } else { 1 },
+                )?;
+                let show = |cost: &Samples| {
+                    [mean(cost), cost.quantile(0.99), cost.quantile(1.0)].map(duration).join(", ")
+                };
+                let first = [kind.name().to_owned(), len.to_string(), batch.to_string()];
+                rows.push([&first[..], &updates.each_ref().map(show), &[commit.show()]].concat());
+                costs.push((batch, build, updates.each_ref().map(mean)));
+            }
+            builds.push(
+                [&[kind.name().to_owned(), len.to_string(), duration(build)][..], &sizes].concat(),
             );
-            costs.push((build, updates.each_ref().map(mean)));
         }
-        let ((_, small), (build, large)) = (costs[0], costs[2]);
-        let each = |ratio: &dyn Fn(usize) -> f64| [0, 1, 2].map(ratio).map(figure).join(", ");
-        ratios.push(vec![
-            kind.name().to_owned(),
-            each(&|op| build / large[op]),
-            each(&|op| large[op] / small[op]),
-        ]);
+        for ((_, _, small), (batch, build, large)) in costs.iter().zip(&costs[4..]) {
+            let each = |ratio: &dyn Fn(usize) -> f64| [0, 1, 2].map(ratio).map(figure).join(", ");
+            ratios.push(vec![
+                kind.name().to_owned(),
+                batch.to_string(),
+                each(&|op| build / large[op]),
+                each(&|op| large[op] / small[op]),
+            ]);
+        }
     }
-    let header = [
-        "view",
-        "points",
-        "build",
-        "entries a point",
-        "bytes a point",
-        "insert",
-        "move",
-        "delete",
-        "commit of 1,000",
-    ];
+    let builds = table(&["view", "points", "build", "entries a point", "bytes a point"], &builds);
+    let header = ["view", "points", "updates a commit", "insert", "move", "delete", "commit"];
     let ratio_header = [
         "insert, move, delete",
+        "updates a commit",
         "a rebuild ÷ an update, at the largest size",
         "an update at the largest size ÷ at the smallest",
     ];
-    Ok([table(&header, &rows), table(&ratio_header, &ratios), hard_shapes(settings)?].join("\n"))
+    Ok([builds, table(&header, &rows), table(&ratio_header, &ratios), hard_shapes(settings)?]
+        .join("\n"))
 }
 
 /// The times of inserts, moves and deletes, and of their commits.
-fn churn(db: &Database, len: u64, rounds: usize) -> Result<([Samples; 3], Samples)> {
+fn churn(
+    db: &Database,
+    len: u64,
+    oldest: &mut u64,
+    batch: u64,
+    rounds: usize,
+) -> Result<([Samples; 3], Samples)> {
     let (mut updates, mut commits, mut rng): ([Samples; 3], Samples, _) =
-        (Default::default(), Samples::default(), Rng::with_seed(2));
-    let batch = (len / 10).min(1000);
-    for round in 0..rounds as u64 {
+        (Default::default(), Samples::default(), Rng::with_seed(2 + batch));
+    for _ in 0..rounds {
+        let leaving = *oldest..*oldest + batch;
+        *oldest += batch;
         for (op, samples) in updates.iter_mut().enumerate() {
             commits.0.push(transact(db, |points| {
                 // The oldest points go, so that the size stays the same.
-                for oldest in round * batch..(round + 1) * batch {
+                for oldest in leaving.clone() {
                     let (to, any) =
                         ([rng.f64() * 1000.0, rng.f64() * 1000.0], oldest + rng.u64(..len));
                     let update = || match op {

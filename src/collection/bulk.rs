@@ -13,7 +13,7 @@ use crate::{Monitor, Point, Position, Result};
 
 /// Keeping a view current costs about this many times as much for a change as building it does
 /// for a point. `docs/performance.md` has the measurements.
-const UPDATE_COST: u64 = 12;
+const UPDATE_COST: u64 = 20;
 
 impl State {
     pub(super) fn load(
@@ -28,15 +28,16 @@ impl State {
         if self.extras.len() > 0 || !staged.heap.bytes().is_empty() {
             self.load_extras(pager, &staged, monitor)?;
         }
-        let (loaded, moves) = self.load_ids(pager, staged, monitor)?;
+        let (loaded, moves, moved) = self.load_ids(pager, staged, monitor)?;
         monitor.begin("sorting in Q-order", 0);
         merge_rows(&mut self.points, pager, &moves.finish()?, monitor)?;
-        self.build_views(pager, monitor, |_| true)?;
+        self.build_views(pager, monitor, |_| moved)?;
         Ok(loaded)
     }
 
-    /// Applies the changes one by one, so that the views follow. The ids are shuffled: a spanner
-    /// whose points arrive in a sweep gets long edges and high degrees.
+    /// Applies the changes one by one, so that the views follow. The ids are shuffled, since
+    /// they often sweep through space: each new site would then lie on the rim of the data, where
+    /// a spanner's lists cost the most.
     fn load_singly(
         &mut self,
         pager: &Pager,
@@ -75,18 +76,19 @@ impl State {
         Ok(loaded)
     }
 
+    /// Returns the rows for the quadtree, and whether any point came, went or moved.
     fn load_ids(
         &mut self,
         pager: &Pager,
         staged: Staged,
         monitor: &Monitor,
-    ) -> Result<(Loaded, Sorter)> {
+    ) -> Result<(Loaded, Sorter, bool)> {
         let mut ticker = monitor.ticker("storing ids", staged.rows.len());
         let mut moves = Sorter::new(self.points.layout(), &pager.workspace);
         moves.expect(staged.rows.len());
         let (mut merge, mut loaded, mut weighted) =
             (self.ids.merge(pager)?, Loaded::default(), false);
-        let mut rows = staged.rows.rows();
+        let (mut rows, mut moved) = (staged.rows.rows(), false);
         let mut next = rows.next();
         while let Some(&[id, ..]) = next {
             let old = merge.take(&[id])?.map(Point::by_id);
@@ -106,6 +108,7 @@ impl State {
                 ticker.tick()?;
                 next = rows.next();
             }
+            moved = moved || old.map(|old| old.position) != new.map(|new| new.position);
             if let Some(old) = old.as_ref().filter(|_| old != new) {
                 let mut row = self.account(old, false);
                 row.pop();
@@ -122,7 +125,7 @@ impl State {
         }
         self.ids = merge.finish()?;
         self.name_columns(weighted, self.keys.len() > 0);
-        Ok((loaded, moves))
+        Ok((loaded, moves, moved))
     }
 
     fn load_extras(&mut self, pager: &Pager, staged: &Staged, monitor: &Monitor) -> Result<()> {

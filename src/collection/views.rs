@@ -135,7 +135,7 @@ impl CollectionMut<'_> {
         self.rebuild_view(name)
     }
 
-    /// Computes a view anew. A spanner that has seen many changes becomes a little sparser.
+    /// Computes a view anew. A spanner that has grown point by point loses its outdated edges.
     pub fn rebuild_view(&mut self, name: &str) -> Result<()> {
         let (view, monitor) = (self.state.view(name)?, self.monitor.clone());
         view.definition.kind(None).admit(self.space(), self.len())?;

@@ -81,7 +81,7 @@ impl Spanner {
 
     /// The decomposition that gives this stretch with one edge a pair.
     pub(crate) fn wspd(self) -> Wspd {
-        Wspd::separation(4.0 * (self.stretch + 1.0) / (self.stretch - 1.0))
+        Wspd::separation(4.0 * ((self.stretch + 1.0) / (self.stretch - 1.0)))
     }
 
     /// About how many cones of directions a list must fill, fitted to measurements in 2-D and 3-D.

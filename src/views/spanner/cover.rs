@@ -115,6 +115,52 @@ impl Cover {
         self.cones.push(cone);
     }
 
+    /// A distance, or chord, beyond which every site is covered. It is known only on a surface,
+    /// once the listed sites surround this one.
+    ///
+    /// In direction `e` a listed site covers what lies beyond c / (w·e - b); on the globe that is
+    /// the tangent of the arc. Between two neighbouring directions, the worst `e` is no worse than
+    /// their bisector.
+    pub fn reach(&self) -> f64 {
+        let usable = |cone: &Cone| cone.c > if self.globe { FLAT } else { 0.0 };
+        if self.extreme || self.needed > 1 || self.len() < 3 || (self.site.len() > 2 && !self.globe)
+        {
+            return f64::INFINITY;
+        }
+        let [x, y, z, ..] = *self.site.padded();
+        let across = (x * x + y * y).sqrt();
+        let flatten = |w: &[f64; 8]| match self.globe {
+            false => [w[0], w[1]],
+            true => {
+                [(w[1] * x - w[0] * y) / across, w[2] * across - (w[0] * x + w[1] * y) * z / across]
+            }
+        };
+        let mut around: SmallVec<[([f64; 2], &Cone); 12]> = self
+            .cones
+            .iter()
+            .filter(|cone| usable(cone))
+            .map(|cone| (flatten(&cone.w), cone))
+            .collect();
+        let turn = |[x, y]: [f64; 2]| (1.0 - x / (x.abs() + y.abs())).copysign(y);
+        around.sort_unstable_by(|a, b| turn(a.0).total_cmp(&turn(b.0)));
+        let length = |[x, y]: [f64; 2]| (x * x + y * y).sqrt();
+        let between = |(&(u, first), &(v, second)): (&([f64; 2], &Cone), &([f64; 2], &Cone))| {
+            let half_cos =
+                ((1.0 + (u[0] * v[0] + u[1] * v[1]) / (length(u) * length(v))) / 2.0).sqrt();
+            let room = [length(u) * half_cos - first.b, length(v) * half_cos - second.b]
+                .map(|room| room - 1e-6);
+            // At a pole these are NaN, and fail.
+            let surrounded = u[0] * v[1] > u[1] * v[0] && room[0] > 0.0 && room[1] > 0.0;
+            if surrounded { (first.c / room[0]).max(second.c / room[1]) } else { f64::INFINITY }
+        };
+        around
+            .iter()
+            .zip(around.iter().cycle().skip(1))
+            .map(between)
+            .reduce(f64::max)
+            .unwrap_or(f64::INFINITY)
+    }
+
     pub fn covers(&self, other: &Position) -> bool {
         self.covers_all(std::iter::once(*other), |length| length <= FLAT)
     }
@@ -271,6 +317,10 @@ mod tests {
             );
 
             others.iter().for_each(|other| cover.add(&space.site(other)));
+            let (centre, other) = (space.site(&p), space.site(&q));
+            let apart =
+                centre.iter().zip(other.iter()).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt();
+            assert!(apart <= cover.reach() || cover.covers(&other));
             cover.needed = 1 + round % 2;
             let size = if space == Space::Geographic { 2.0 } else { 400.0 };
             let mut data: Vec<f64> = (0..200).map(|_| (rng.f64() - 0.5) * size).collect();

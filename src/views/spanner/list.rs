@@ -58,12 +58,26 @@ pub fn sweep(
     // Everything clearly nearer than the last of those has been met.
     let done = closest.row_at(OPENING - 1).map_or(0.0, |row| gauge.key(site, &row.site()));
 
-    let mut search = Search { gauge, site, done, heap: BinaryHeap::new(), nodes: Vec::new() };
-    if let Some(root) = index.root()? {
+    let mut search = Search {
+        gauge,
+        site,
+        done,
+        limit: cover.reach().powi(2),
+        heap: BinaryHeap::new(),
+        nodes: Vec::new(),
+    };
+    if let Some(root) = index.root()?.filter(|_| Gauge::past_ties(search.limit) >= done) {
         search.open(cover, root, None);
     }
+    let mut reached = cover.len();
     while let Some(Reverse(Waiting { key_bits, node, first_row, lane, listed })) = search.heap.pop()
     {
+        if std::mem::replace(&mut reached, cover.len()) != cover.len() {
+            search.limit = search.limit.min(cover.reach().powi(2));
+        }
+        if f64::from_bits(key_bits) > search.limit {
+            break;
+        }
         let (node, lane) = (search.nodes[node as usize].clone(), usize::from(lane));
         if let Some(first) = first_row {
             if !meet(cover, node.row(usize::from(first) + lane).site(), None)? {
@@ -108,6 +122,8 @@ struct Search<'a> {
     gauge: Gauge,
     site: &'a Position,
     done: f64,
+    /// Everything with a greater key is covered.
+    limit: f64,
     heap: BinaryHeap<Reverse<Waiting>>,
     nodes: Vec<NodeRef<'a>>,
 }
@@ -117,9 +133,9 @@ impl<'a> Search<'a> {
     fn open(&mut self, cover: &Cover, node: NodeRef<'a>, block: Option<usize>) {
         let (rows, mut keys) = (block.map(|block| node.block(block)), [0.0; LANES]);
         let lanes = rows.clone().map_or_else(|| node.boxes(0), |rows| node.points(0, rows));
-        let near = self.gauge.scan(lanes, Probe::at(self.site), self.done, &mut keys);
+        let near = self.gauge.scan(lanes, Probe::at(self.site), self.limit, &mut keys);
         let met = |&lane: &usize| rows.is_some() && Gauge::past_ties(keys[lane]) < self.done;
-        let open = set_bits(near).filter(met).fold(lanes.all(), |open, lane| open ^ 1 << lane);
+        let open = set_bits(near).filter(met).fold(near, |open, lane| open ^ 1 << lane);
         for lane in
             set_bits(open & !cover.covered(lanes, open, |lane| self.gauge.straight(keys[lane])))
         {
