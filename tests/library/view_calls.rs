@@ -86,6 +86,9 @@ fn the_centre_of_a_ring_does_not_collect_every_edge() {
             if built_last {
                 points.rebuild_view("mesh").unwrap();
             }
+            // The hub lists farther sites that cover this one, but the spanning tree needs its edge.
+            points.insert(999, [55.0, 0.0]).unwrap();
+            model.insert(999, &[55.0, 0.0]);
             // Deleting what the hub lists takes away what the others relied on.
             for _ in 0..3 {
                 let neighbors = points.spanner("mesh").unwrap().neighbors(1).unwrap();
