@@ -70,6 +70,11 @@ pub enum Error {
     #[error("a view named '{0}' already exists")]
     ViewExists(String),
 
+    /// No point of the collection has had a property of this name.
+    #[error("there is no property named '{name}' ({})", choices(.existing))]
+    #[non_exhaustive]
+    NoSuchProperty { name: String, existing: Vec<String> },
+
     /// No point has this id.
     #[error("there is no point with id {0}")]
     NoSuchPoint(u64),

@@ -59,6 +59,7 @@ mod ledger;
 pub mod limits;
 mod monitor;
 mod options;
+mod proximity;
 mod query;
 mod store;
 mod transaction;
@@ -72,12 +73,13 @@ pub use error::{Error, Result};
 pub use geometry::{Cell, Metric, Position, Space, ToPosition};
 pub use monitor::{Monitor, Progress};
 pub use options::Options;
-pub use query::{Count, Edge, Nearest, Neighbor, Point, Points, Region, Search, Within};
+pub use proximity::{Clusters, Membership, Proximity, Sample};
+pub use query::{Count, Edge, Edges, Nearest, Neighbor, Point, Points, Region, Search, Within};
 pub use transaction::{Snapshot, Transaction};
 pub use value::{Properties, Value};
 pub use views::{
-    ClosestPair, Edges, Pair, Pairs, Side, Spanner, SpannerMethod, SpannerView, ViewChanges,
-    ViewKind, Wspd, WspdView,
+    ClosestPair, Pair, Pairs, Side, Spanner, SpannerMethod, SpannerView, ViewChanges, ViewKind,
+    Wspd, WspdView,
 };
 
 /// Locks a mutex, poisoned or not: whatever a panic can leave half done is marked as failed first.
@@ -92,3 +94,7 @@ struct Readme;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/views.md")]
 struct ViewsPage;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/proximity.md")]
+struct ProximityPage;

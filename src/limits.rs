@@ -32,6 +32,9 @@ pub const COVER_EDGES_A_POINT: u64 = 200;
 /// The most pairs or edges that a view may be estimated to have when it is built.
 pub const VIEW_ENTRIES: u64 = 10_000_000_000;
 
+/// The most points of a [proximity](crate::Proximity) analysis that does not stream.
+pub const ANALYSED_POINTS: usize = 2_000_000_000;
+
 /// The smallest memory budget, in bytes.
 pub const LEAST_MEMORY: usize = 1 << 20;
 

@@ -4,7 +4,9 @@ mod data;
 mod opening;
 mod peers;
 mod points;
+mod proximity;
 mod report;
+mod scaling;
 mod views;
 
 use std::path::PathBuf;
@@ -17,6 +19,8 @@ enum Suite {
     Points,
     Opening,
     Views,
+    Proximity,
+    Scaling,
 }
 
 #[derive(Parser)]
@@ -41,6 +45,9 @@ pub struct Settings {
     /// Where the databases go. It must be on a real disk.
     #[arg(long, default_value = concat!(env!("CARGO_MANIFEST_DIR"), "/target"))]
     folder: PathBuf,
+    /// A Python that has the packages of `requirements.txt`.
+    #[arg(long, env = "QUADREL_PYTHON", default_value = "python3")]
+    python: PathBuf,
     /// A Markdown page whose marked tables are replaced by the results.
     #[arg(long)]
     write: Option<PathBuf>,
@@ -55,6 +62,8 @@ fn main() -> Result<()> {
         (Suite::Points, "points", points::run),
         (Suite::Opening, "opening", opening::run),
         (Suite::Views, "views", views::run),
+        (Suite::Proximity, "proximity", proximity::run),
+        (Suite::Scaling, "scaling", scaling::run),
     ];
     for (suite, name, run) in suites {
         if settings.suites.is_empty() || settings.suites.contains(suite) {

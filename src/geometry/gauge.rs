@@ -84,6 +84,20 @@ impl Gauge {
         self.norm.key(self.axes, |axis| (a.padded()[axis] - b.padded()[axis]).abs())
     }
 
+    /// The key of some gaps, of which those beyond the gauge's axes are zero.
+    #[inline(always)]
+    pub fn key_of<const D: usize>(&self, gaps: [f64; D]) -> f64 {
+        if self.sums_squares() {
+            return gaps[1..].iter().fold(gaps[0] * gaps[0], |sum, gap| sum + gap * gap);
+        }
+        self.norm.key(D, |axis| gaps[axis])
+    }
+
+    #[inline(always)]
+    pub fn sums_squares(&self) -> bool {
+        self.norm == Norm::Squares
+    }
+
     /// The least key between two boxes, each given as its low and its high corner. With the corners
     /// of both exchanged, it is the greatest.
     #[inline]

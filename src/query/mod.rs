@@ -3,6 +3,7 @@
 mod cells;
 mod closest;
 mod count;
+mod edges;
 mod nearest;
 mod region;
 mod search;
@@ -12,6 +13,7 @@ mod within;
 pub use cells::Points;
 pub(crate) use closest::{Closest, Rules};
 pub use count::Count;
+pub use edges::Edges;
 pub use nearest::Nearest;
 pub use region::Region;
 pub(crate) use region::Shape;

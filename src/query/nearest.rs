@@ -24,17 +24,26 @@ enum Source<'a> {
 impl<'a> Nearest<'a> {
     #[inline]
     pub(crate) fn new(index: Index<'a>, site: &Position, search: &Search<'a>) -> Result<Self> {
-        let rules = search.rules(index, site)?;
+        Self::by_rules(index, site, search.rules(index, site)?, search.predicate.as_ref())
+    }
+
+    #[inline]
+    pub(crate) fn by_rules(
+        index: Index<'a>,
+        site: &Position,
+        rules: Rules,
+        predicate: Option<&Arc<Predicate<'a>>>,
+    ) -> Result<Self> {
         if rules.k > Closest::MOST {
             let frontier = Box::new(Frontier::new(index, *site, rules)?);
             return Ok(Self(Source::Lazy {
                 frontier,
                 left: rules.k,
-                predicate: search.predicate.clone(),
+                predicate: predicate.cloned(),
             }));
         }
         let mut closest = Closest::new(rules);
-        match &search.predicate {
+        match predicate {
             None => closest.search(index, site, None)?,
             Some(accept) => closest.search(index, site, Some(&|row| accept(&Point::of(row))))?,
         }

@@ -100,6 +100,17 @@ impl<'a> Cursor<'a> {
         Ok(value)
     }
 
+    /// Returns the leaf that the cursor is in, and moves to the first row of the next.
+    pub fn take_leaf(&mut self) -> Result<Option<NodeRef<'a>>> {
+        let Some((leaf, index)) = self.path.last_mut().filter(|(leaf, index)| *index < leaf.len())
+        else {
+            return Ok(None);
+        };
+        *index = leaf.len();
+        let leaf = leaf.clone();
+        self.leave_spent_leaf().map(|()| Some(leaf))
+    }
+
     /// Moves to the row before. If there is none, stays and returns `false`.
     pub fn retreat(&mut self) -> Result<bool> {
         let Some(depth) = self.path.iter().rposition(|(_, index)| *index > 0) else {

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use changes::Version;
 pub use changes::ViewChanges;
 pub use definition::{ClosestPair, Spanner, SpannerMethod, ViewKind, Wspd};
-pub use spanner::{Edges, SpannerView};
+pub use spanner::SpannerView;
 pub use wspd::{Pair, Pairs, Side, WspdView};
 
 use crate::geometry::{Position, Space};

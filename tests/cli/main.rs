@@ -7,6 +7,7 @@ mod import;
 mod library;
 mod points;
 mod processes;
+mod proximity;
 mod queries;
 mod real_data;
 mod shell;

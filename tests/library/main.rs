@@ -8,6 +8,7 @@ mod cells;
 mod database;
 mod geometry;
 mod histories;
+mod proximity;
 mod real_views;
 mod refusals;
 mod view_calls;

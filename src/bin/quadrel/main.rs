@@ -1,5 +1,6 @@
 //! The `quadrel` command: arguments and printing around the library's public calls.
 
+mod analysis;
 mod arguments;
 mod commands;
 mod failure;

@@ -6,10 +6,10 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::time::Duration;
 
-use quadrel::formats::Input;
-use quadrel::{Collection, CollectionMut, Database, Error, Options, Transaction};
+use quadrel::formats::{EdgeWriter, Input};
+use quadrel::{Collection, CollectionMut, Database, Edge, Error, Options, Transaction};
 
-use crate::arguments::{self, Target};
+use crate::arguments::{self, Printing, Target};
 use crate::failure::{Outcome, tell};
 use crate::stdin::Stdin;
 use crate::watch::Watch;
@@ -135,6 +135,19 @@ impl Session {
     /// Standard output, for results.
     pub fn output(&self) -> Output<'_> {
         Output { watch: &self.watch, terminal: io::stdout().is_terminal() }
+    }
+
+    pub fn print_edges(
+        &self,
+        printing: &Printing,
+        edges: impl IntoIterator<Item = quadrel::Result<Edge>>,
+    ) -> Outcome {
+        let mut rows = EdgeWriter::new(self.output(), printing.format());
+        edges
+            .into_iter()
+            .try_for_each(|edge| edge.and_then(|edge| rows.write(edge.a, edge.b, edge.distance)))?;
+        rows.finish()?;
+        Ok(())
     }
 
     /// Prints a message, which ends the display of progress.

@@ -19,6 +19,6 @@ mod update;
 
 pub(super) use build::build;
 pub(super) use check::check;
+pub use read::SpannerView;
 pub(super) use read::edges_in;
-pub use read::{Edges, SpannerView};
 pub(super) use update::apply;

@@ -1,13 +1,11 @@
 //! Reading a stored spanner.
 
-use std::iter::FusedIterator;
-
 use super::graph::Links;
 use crate::geometry::Gauge;
 use crate::query::Index;
-use crate::tree::{Cursor, Row};
+use crate::tree::Row;
 use crate::views::View;
-use crate::{Edge, Neighbor, Result};
+use crate::{Edge, Edges, Neighbor, Result};
 
 /// A stored spanner.
 #[derive(Clone, Copy)]
@@ -29,11 +27,14 @@ impl<'a> SpannerView<'a> {
 
     /// Every edge once, with the lower id first.
     pub fn edges(&self) -> Result<Edges<'a>> {
-        Ok(Edges {
-            index: self.index,
-            cursor: Some(self.view.trees[0].first(self.index.pager)?),
-            row: Vec::new(),
-        })
+        let (index, mut cursor) = (self.index, self.view.trees[0].first(self.index.pager)?);
+        Ok(Edges::in_batches(move || {
+            let Some(leaf) = cursor.take_leaf()? else { return Ok(Vec::new()) };
+            let mut edges = Vec::new();
+            (0..leaf.len())
+                .try_for_each(|row| edges_in(index, leaf.row(row), false, &mut edges))?;
+            Ok(vec![edges])
+        }))
     }
 
     /// The points that share an edge with this one, nearest first.
@@ -58,7 +59,7 @@ impl<'a> SpannerView<'a> {
 pub fn edges_in(index: Index, row: Row, all: bool, edges: &mut Vec<Edge>) -> Result<()> {
     let (gauge, site, id) = (Gauge::euclidean(index.space, index.extreme), row.site(), row.id());
     for other in
-        Links::decode(row.bytes())?.neighbors().into_iter().rev().filter(|&other| all || other > id)
+        Links::decode(row.bytes())?.neighbors().into_iter().filter(|&other| all || other > id)
     {
         edges.push(Edge {
             a: id.min(other),
@@ -69,33 +70,4 @@ pub fn edges_in(index: Index, row: Row, all: bool, edges: &mut Vec<Edge>) -> Res
     Ok(())
 }
 
-/// The edges of a spanner. It ends after an error.
-#[must_use = "iterators are lazy"]
-pub struct Edges<'a> {
-    index: Index<'a>,
-    cursor: Option<Cursor<'a>>,
-    row: Vec<Edge>,
-}
-
-impl Iterator for Edges<'_> {
-    type Item = Result<Edge>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        let cursor = self.cursor.as_mut()?;
-        while self.row.is_empty() {
-            if let Err(error) = cursor
-                .take(|row| edges_in(self.index, row, false, &mut self.row))
-                .transpose()?
-                .flatten()
-            {
-                self.cursor = None;
-                return Some(Err(error));
-            }
-        }
-        self.row.pop().map(Ok)
-    }
-}
-
-impl FusedIterator for Edges<'_> {}
-
-opaque_debug!(SpannerView<'_>, Edges<'_>);
+opaque_debug!(SpannerView<'_>);

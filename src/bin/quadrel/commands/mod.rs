@@ -23,16 +23,24 @@ macro_rules! commands {
 // rustfmt does not see modules that a macro declares.
 mod apply;
 mod check;
+mod clusters;
 mod compact;
 mod create;
 mod delete;
+mod densest;
+mod diameter;
+mod distances;
 mod export;
 mod get;
 mod import;
 mod info;
+mod mst;
 mod near;
+mod neighbors;
+mod pairs;
 mod put;
 mod route;
+mod sample;
 mod view;
 mod within;
 
@@ -48,6 +56,14 @@ commands! {
     Within(within),
     View(view),
     Route(route),
+    Neighbors(neighbors),
+    Pairs(pairs),
+    Mst(mst),
+    Diameter(diameter),
+    Clusters(clusters),
+    Sample(sample),
+    Densest(densest),
+    Distances(distances),
     Info(info),
     Check(check),
     Compact(compact),

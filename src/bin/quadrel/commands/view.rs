@@ -1,4 +1,4 @@
-use quadrel::formats::{EdgeWriter, RowWriter};
+use quadrel::formats::RowWriter;
 use quadrel::{
     ClosestPair, Collection, Side, Spanner, SpannerMethod, Value, ViewInfo, ViewKind, Wspd,
 };
@@ -180,13 +180,7 @@ fn export(
             }
             _ => return export_pairs(points, name, members, printing, session),
         };
-    let mut rows = EdgeWriter::new(session.output(), printing.format());
-    for edge in edges {
-        let edge = edge?;
-        rows.write(edge.a, edge.b, edge.distance)?;
-    }
-    rows.finish()?;
-    Ok(())
+    session.print_edges(printing, edges)
 }
 
 fn export_pairs(

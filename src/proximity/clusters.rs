@@ -1,0 +1,211 @@
+//! Clusters by density (DBSCAN), and by cutting the minimum spanning tree.
+
+use rayon::prelude::*;
+
+use super::Proximity;
+use super::partition::Partition;
+use super::sites::{Group, Sites, both};
+use crate::error::non_negative;
+use crate::{Error, Result};
+
+/// The points of a collection, divided into clusters.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Clusters {
+    /// How many clusters there are. They are numbered from 0, in order of their lowest ids.
+    pub count: usize,
+    /// Every point, in order of id.
+    pub points: Vec<Membership>,
+}
+
+/// Where one point belongs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Membership {
+    /// The point's id.
+    pub id: u64,
+    /// Its cluster, unless it is noise.
+    pub cluster: Option<u32>,
+    /// Whether it is a core point. With single linkage, every point is.
+    pub core: bool,
+}
+
+impl Clusters {
+    /// Sorts the points, whose clusters have any numbers below their own count, and renumbers those.
+    fn numbered(mut points: Vec<Membership>) -> Self {
+        points.par_sort_unstable_by_key(|point| point.id);
+        let (mut numbers, mut count) = (vec![u32::MAX; points.len()], 0);
+        for cluster in points.iter_mut().filter_map(|point| point.cluster.as_mut()) {
+            let number = &mut numbers[*cluster as usize];
+            if *number == u32::MAX {
+                (*number, count) = (count, count + 1);
+            }
+            *cluster = *number;
+        }
+        Self { count: count as usize, points }
+    }
+}
+
+impl Proximity<'_> {
+    /// DBSCAN, exactly. A *core* point has at least `min_points` points, itself included, at most
+    /// `distance` away. Core points that near each other share a cluster. Any other point joins
+    /// its nearest core point if that is so near, and is noise if not. With `min_points` of 1 the
+    /// clusters are the connected components.
+    ///
+    /// It takes O(n) memory and about O(n log n) time, whatever the distance.
+    pub fn dbscan(&self, distance: f64, min_points: u64) -> Result<Clusters> {
+        let join = self.alone()?;
+        let limit = join.gauge.limit(non_negative("distance", distance)?);
+        if min_points == 0 {
+            return Err(Error::invalid(
+                "least number of points",
+                "0; a point counts itself, so the least is 1",
+            ));
+        }
+        with_axes!(join.own, D => dbscan(&Sites::<D>::read(join, join.own)?, limit, min_points))
+    }
+
+    /// Single linkage into `count` clusters, or one for each point if there are fewer points: the
+    /// division whose clusters are farthest apart. It costs what
+    /// [`spanning_tree`](Self::spanning_tree) does.
+    pub fn single_linkage(&self, count: usize) -> Result<Clusters> {
+        if count == 0 {
+            return Err(Error::invalid("number of clusters", "0; the least is 1"));
+        }
+        let edges = self.spanning_tree()?;
+        let ids: Vec<u64> =
+            self.points.points_by_id()?.map(|point| Ok(point?.id)).collect::<Result<_>>()?;
+        // Ids are mostly dense, and then their place is known without a search.
+        let place = |id: u64| match usize::try_from(id.wrapping_sub(ids[0])) {
+            Ok(guess) if ids.get(guess) == Some(&id) => guess,
+            _ => ids.partition_point(|&other| other < id).min(ids.len() - 1),
+        };
+        let partition = Partition::new(ids.len());
+        edges[..edges.len().saturating_sub(count - 1)].par_iter().for_each(|edge| {
+            partition.join(place(edge.a), place(edge.b));
+        });
+        let member = |(place, &id)| Membership {
+            id,
+            cluster: Some(partition.find(place) as u32),
+            core: true,
+        };
+        Ok(Clusters::numbered(ids.par_iter().enumerate().map(member).collect()))
+    }
+}
+
+fn dbscan<const D: usize>(sites: &Sites<D>, limit: f64, min_points: u64) -> Result<Clusters> {
+    let core = sites.map("finding core points", |site| {
+        min_points == 1 || sites.has_within(site, limit, min_points)
+    })?;
+    let first_core =
+        sites.summarize(|mut run| run.find(|&site| core[site]).map(|site| site as u32), Option::or);
+    let linker =
+        Linker { sites, limit, core: &core, first_core, partition: Partition::new(sites.len()) };
+    if sites.len() > 0 {
+        sites.monitor.begin("linking core points", 0);
+        linker.within(0);
+    }
+    let clusters = sites.map("assigning clusters", |site| {
+        let mut nearest = core[site].then_some((0.0, site));
+        if !core[site] {
+            linker.nearest_core(0, &Group::point(sites.at[site]), &mut nearest);
+        }
+        nearest.map(|(_, core)| linker.partition.find(core) as u32)
+    })?;
+    let mut points = Vec::with_capacity(sites.ids.len());
+    for (site, (&cluster, &core)) in clusters.iter().zip(&core).enumerate() {
+        points.extend(sites.ids_at(site).iter().map(|&id| Membership { id, cluster, core }));
+    }
+    Ok(Clusters::numbered(points))
+}
+
+struct Linker<'a, const D: usize> {
+    sites: &'a Sites<'a, D>,
+    limit: f64,
+    core: &'a [bool],
+    /// For each node.
+    first_core: Vec<Option<u32>>,
+    partition: Partition,
+}
+
+impl<const D: usize> Linker<'_, D> {
+    /// Whether a node is so small that all its core points are linked.
+    fn is_clique(&self, node: usize) -> bool {
+        self.sites.far(&self.sites.nodes[node], &self.sites.nodes[node]) <= self.limit
+    }
+
+    fn cores(&self, node: usize) -> impl Iterator<Item = usize> {
+        self.sites.nodes[node].sites().filter(|&site| self.core[site])
+    }
+
+    fn within(&self, node: usize) {
+        let Some(first) = self.first_core[node].filter(|_| !self.sites.monitor.is_cancelled())
+        else {
+            return;
+        };
+        match self.sites.children(node) {
+            _ if self.is_clique(node) => self.cores(node).for_each(|site| {
+                self.partition.join(first as usize, site);
+            }),
+            Some([a, b]) => {
+                both(self.sites.nodes[node].is_large(), || self.within(a), || self.within(b));
+                self.between(a, b);
+            }
+            None => self.between_leaves(node, node),
+        }
+    }
+
+    /// Links two nodes, each of which is linked within.
+    fn between(&self, a: usize, b: usize) {
+        let (Some(x), Some(y)) = (self.first_core[a], self.first_core[b]) else { return };
+        if self.sites.near(&self.sites.nodes[a], &self.sites.nodes[b]) > self.limit
+            || (self.is_clique(a)
+                && self.is_clique(b)
+                && self.partition.find(x as usize) == self.partition.find(y as usize))
+        {
+            return;
+        }
+        match self.sites.split(a, self.sites, b) {
+            Some(pairs) => pairs.into_iter().for_each(|(a, b)| self.between(a, b)),
+            None => self.between_leaves(a, b),
+        }
+    }
+
+    fn between_leaves(&self, a: usize, b: usize) {
+        let (sites, other) = (self.sites, &self.sites.nodes[b]);
+        for x in
+            self.cores(a).filter(|&x| sites.near(&Group::point(sites.at[x]), other) <= self.limit)
+        {
+            let linked = |y: usize| {
+                self.core[y] & (y > x) & (sites.key(&sites.at[x], &sites.at[y]) <= self.limit)
+            };
+            let mask = other.sites().rev().fold(0, |mask, y| mask << 1 | u64::from(linked(y)));
+            for place in crate::geometry::set_bits(mask) {
+                self.partition.join(x, other.sites().start + place);
+            }
+        }
+    }
+
+    fn nearest_core(&self, node: usize, from: &Group<D>, best: &mut Option<(f64, usize)>) {
+        let sites = self.sites;
+        if self.first_core[node].is_none() || sites.near(from, &sites.nodes[node]) > self.limit {
+            return;
+        }
+        if let Some(children) = sites.children(node) {
+            return children.into_iter().for_each(|child| self.nearest_core(child, from, best));
+        }
+        for site in self.cores(node) {
+            let key = sites.key(&from.low, &sites.at[site]);
+            let better = |(other, rival)| {
+                sites
+                    .gauge
+                    .compare(key, other)
+                    .then(sites.lowest_id(site).cmp(&sites.lowest_id(rival)))
+                    .is_lt()
+            };
+            if key <= self.limit && best.is_none_or(better) {
+                *best = Some((key, site));
+            }
+        }
+    }
+}

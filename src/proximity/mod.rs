@@ -1,0 +1,125 @@
+//! Analyses of all the points of a collection, one algorithm to a file.
+//!
+//! Those that stream search the stored tree. The others first read it, already in order, into a
+//! compact tree of [sites](sites::Sites), so that coincident points cost no more than one.
+
+/// Runs `$work` with a constant `$axes` that is at least the number of axes of `$index`.
+macro_rules! with_axes {
+    ($index:expr, $axes:ident => $work:expr) => {
+        match $index.space.axes() {
+            2 => {
+                const $axes: usize = 2;
+                $work
+            }
+            3 => {
+                const $axes: usize = 3;
+                $work
+            }
+            _ => {
+                const $axes: usize = crate::limits::DIMENSIONS;
+                $work
+            }
+        }
+    };
+}
+
+mod closest_pairs;
+mod clusters;
+mod densest;
+mod diameter;
+mod foreign;
+mod group_search;
+mod neighbors;
+mod pair_count;
+mod pairs_within;
+mod partition;
+mod rank;
+mod sample;
+mod sites;
+mod spanning_tree;
+
+pub use clusters::{Clusters, Membership};
+pub use sample::Sample;
+
+use crate::geometry::Gauge;
+use crate::query::Index;
+use crate::{Collection, Error, Metric, Monitor, Result};
+
+/// The analyses of a collection, from [`Collection::proximity`].
+///
+/// They use all cores, and give the same result with any number of them. They report to the
+/// collection's [`Monitor`], which can cancel them. None needs a view. Costs are for `n` points of
+/// few dimensions. Memory that a call says it takes comes on top of the database's budget.
+///
+/// ```
+/// # use quadrel::{Database, Metric, Space};
+/// # let db = Database::in_memory()?;
+/// # let tx = db.begin_write()?;
+/// # let mut points = tx.create_collection("points", Space::Planar(2))?;
+/// points.bulk_insert([(1, [0.0, 0.0]), (2, [3.0, 4.0]), (3, [3.0, 5.0])])?;
+/// let tree = points.proximity().metric(Metric::L1).spanning_tree()?;
+/// assert_eq!(tree.iter().map(|edge| edge.distance).sum::<f64>(), 8.0);
+/// # Ok::<(), quadrel::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Proximity<'a> {
+    points: &'a Collection,
+    other: Option<&'a Collection>,
+    metric: Metric,
+}
+
+impl Collection {
+    /// Neighbours, pairs, spanning trees, clusters and samples of all the points.
+    pub fn proximity(&self) -> Proximity<'_> {
+        Proximity { points: self, other: None, metric: Metric::L2 }
+    }
+}
+
+impl<'a> Proximity<'a> {
+    /// Measures with another metric.
+    pub fn metric(self, metric: Metric) -> Self {
+        Self { metric, ..self }
+    }
+
+    /// Takes the second point of each pair from another collection of the same space, for
+    /// [`neighbors`](Self::neighbors), [`closest_pairs`](Self::closest_pairs),
+    /// [`pairs_within`](Self::pairs_within) and [`count_pairs`](Self::count_pairs). The other
+    /// calls refuse it.
+    pub fn against(self, other: &'a Collection) -> Self {
+        Self { other: Some(other), ..self }
+    }
+
+    fn join(&self) -> Result<Join<'a>> {
+        let (own, other) = (self.points.index(), self.other.unwrap_or(self.points));
+        if other.space() != own.space {
+            return Err(Error::different_spaces(other.name(), other.space(), own.space));
+        }
+        let gauge = Gauge::new(own.space, self.metric, own.extreme || other.index().extreme)?;
+        Ok(Join {
+            own,
+            other: other.index(),
+            alone: self.other.is_none(),
+            gauge,
+            monitor: &self.points.monitor,
+        })
+    }
+
+    fn alone(&self) -> Result<Join<'a>> {
+        match self.other {
+            Some(_) => Err(Error::invalid("second collection", "this analysis takes only one")),
+            None => self.join(),
+        }
+    }
+}
+
+/// The two sides of an analysis.
+#[derive(Clone, Copy)]
+struct Join<'a> {
+    own: Index<'a>,
+    other: Index<'a>,
+    /// Whether the sides are the same points, none of which then pairs with itself.
+    alone: bool,
+    gauge: Gauge,
+    monitor: &'a Monitor,
+}

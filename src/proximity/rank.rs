@@ -1,0 +1,79 @@
+//! The distance of a given rank among all pairs, by bisection on counts of pairs.
+//!
+//! A count may include pairs a little beyond its distance. Two groups that are well separated, and
+//! so have nearly one distance, then always count whole or not at all.
+
+use super::Proximity;
+use super::pair_count::count;
+use super::sites::Sites;
+use crate::error::non_negative;
+use crate::{Error, Result};
+
+impl Proximity<'_> {
+    /// The distance of the pair with this rank, from 1 for the closest to n(n - 1)/2.
+    ///
+    /// The result is at least the true distance, and at most `1 + epsilon` times it. Rank 1 is
+    /// exact. It takes O(n) memory and some twenty counts, each of O(n / epsilon^d) time at most.
+    pub fn distance_by_rank(&self, rank: u64, epsilon: f64) -> Result<f64> {
+        let (join, epsilon, pairs) =
+            (self.alone()?, non_negative("epsilon", epsilon)?, self.pairs()?);
+        if !(1..=pairs).contains(&rank) {
+            return Err(Error::invalid(
+                "rank",
+                format_args!("{rank}; it must be from 1 to {pairs}"),
+            ));
+        }
+        if rank == 1
+            && let Some(closest) = self.closest_pairs(1)?.next()
+        {
+            return Ok(closest?.distance);
+        }
+        with_axes!(join.own, D => bisect(&Sites::<D>::read(join, join.own)?, rank, epsilon))
+    }
+
+    /// As [`distance_by_rank`](Self::distance_by_rank), for the least rank that is at least this
+    /// share, from 0 to 1, of all the pairs.
+    pub fn distance_by_quantile(&self, quantile: f64, epsilon: f64) -> Result<f64> {
+        if !(0.0..=1.0).contains(&quantile) {
+            return Err(Error::invalid(
+                "quantile",
+                format_args!("{quantile}; it must be from 0 to 1"),
+            ));
+        }
+        let pairs = self.pairs()?;
+        self.distance_by_rank(((pairs as f64 * quantile).ceil() as u64).clamp(1, pairs), epsilon)
+    }
+
+    fn pairs(&self) -> Result<u64> {
+        match self.points.len() {
+            ..2 => Err(Error::invalid("rank", "there are fewer than two points, and so no pairs")),
+            len => Ok(len.saturating_mul(len - 1) / 2),
+        }
+    }
+}
+
+fn bisect<const D: usize>(sites: &Sites<D>, rank: u64, epsilon: f64) -> Result<f64> {
+    let (gauge, root) = (sites.gauge, &sites.nodes[0]);
+    sites.monitor.begin("counting pairs", 0);
+    // The answer is above `low`, and at most `high`.
+    let (mut low, mut high) = (0.0, gauge.distance(sites.far(root, root)));
+    if count(sites, None, 0.0, 0.0)? >= rank {
+        return Ok(0.0);
+    }
+    // Counts at long distances are the cheap ones, so come down from above, in growing steps.
+    let mut step = 1u64 << 52;
+    while high > low * (1.0 + epsilon) && high > f64::next_up(low) {
+        let width = (high.to_bits() - low.to_bits()).min(2 * step);
+        // The two limits take the middle half of the range, so each count is as rough as it can be.
+        let inner = f64::from_bits(high.to_bits() - (3 * (width / 4)).max(1));
+        let outer = f64::from_bits(high.to_bits() - (width / 4).max(1));
+        if count(sites, None, gauge.limit(inner), gauge.limit(outer))? >= rank {
+            high = outer;
+        } else {
+            low = inner;
+        }
+        step = (2 * step).min(1 << 62);
+        sites.monitor.advance(1)?;
+    }
+    Ok(high)
+}

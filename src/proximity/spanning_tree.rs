@@ -1,0 +1,86 @@
+//! The minimum spanning tree, by Borůvka's method: in each round every component takes its
+//! shortest edge to another, which at least halves their number.
+
+use std::sync::atomic::AtomicU64;
+
+use rayon::prelude::*;
+
+use super::partition::Partition;
+use super::sites::Sites;
+use super::{Proximity, foreign};
+use crate::{Edge, Result};
+
+impl Proximity<'_> {
+    /// The n - 1 edges of a minimum spanning tree, exactly: shortest first, and then by ids.
+    /// Coincident points are chained in order of id by edges of length 0.
+    ///
+    /// It takes O(n) memory, and about O(n log n) time.
+    pub fn spanning_tree(&self) -> Result<Vec<Edge>> {
+        let join = self.alone()?;
+        let mut edges = with_axes!(join.own, D => boruvka(&Sites::<D>::read(join, join.own)?))?;
+        edges.par_sort_unstable_by_key(|edge| (edge.distance.to_bits(), edge.a, edge.b));
+        Ok(edges)
+    }
+}
+
+fn boruvka<const D: usize>(sites: &Sites<D>) -> Result<Vec<Edge>> {
+    let mut edges = Vec::with_capacity(sites.ids.len());
+    for site in 0..sites.len() {
+        edges.extend(sites.ids_at(site).windows(2).map(|ids| Edge {
+            a: ids[0],
+            b: ids[1],
+            distance: 0.0,
+        }));
+    }
+    // With one total order on edges, those that a round takes cannot close a cycle.
+    let ends = |a: usize, b: usize| {
+        let (a, b) = (sites.lowest_id(a), sites.lowest_id(b));
+        [a.min(b), a.max(b)]
+    };
+    let (mut colours, mut components, mut found): (Vec<u32>, _, _) =
+        ((0..sites.len() as u32).collect(), sites.len(), Vec::new());
+    sites.monitor.begin("joining components", sites.len().max(1).ilog2().into());
+    while components > 1 {
+        let bounds: Vec<_> =
+            (0..components).map(|_| AtomicU64::new(f64::INFINITY.to_bits())).collect();
+        foreign::search(sites, &colours, Some(&bounds), ends, &mut found)?;
+        drop(bounds);
+        // For each component, the site that has its shortest edge.
+        let mut shortest = vec![u32::MAX; components];
+        for (from, (key, to)) in
+            found.iter().enumerate().filter_map(|(from, found)| Some((from, found.get()?)))
+        {
+            let best = &mut shortest[colours[from] as usize];
+            let rival = found.get(*best as usize).and_then(|found| found.get());
+            let better = |(other, end)| {
+                sites
+                    .gauge
+                    .compare(key, other)
+                    .then_with(|| ends(from, to).cmp(&ends(*best as usize, end)))
+                    .is_lt()
+            };
+            if rival.is_none_or(better) {
+                *best = from as u32;
+            }
+        }
+        let partition = Partition::new(components);
+        for from in shortest.iter().map(|&from| from as usize) {
+            if let Some((key, to)) = found[from].get()
+                && partition.join(colours[from] as usize, colours[to] as usize)
+            {
+                let [a, b] = ends(from, to);
+                edges.push(Edge { a, b, distance: sites.gauge.distance(key) });
+            }
+        }
+        // A set's least member comes first, so it has its new number before the others ask.
+        let (mut renumbered, before) = (shortest, std::mem::take(&mut components));
+        for colour in 0..before {
+            let root = partition.find(colour);
+            renumbered[colour] = if root == colour { components as u32 } else { renumbered[root] };
+            components += usize::from(root == colour);
+        }
+        colours.iter_mut().for_each(|colour| *colour = renumbered[*colour as usize]);
+        sites.monitor.advance(u64::from(before.ilog2() - components.ilog2()))?;
+    }
+    Ok(edges)
+}
