@@ -40,7 +40,7 @@ pub(crate) struct Catalog {
 
 impl Catalog {
     pub fn open(head: Head) -> Self {
-        let tree = Tree::open(Layout::words(0, 2, 2).with_bytes(), head.catalog);
+        let tree = Tree::open(Layout::words(0, 2, 2).with_bytes().tagged(4), head.catalog);
         Self { tree, collections_made: head.collections_made }
     }
 

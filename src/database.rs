@@ -59,6 +59,10 @@ impl Database {
         let (mut census, mut faults) = (Census::default(), Vec::new());
         catalog.tree.check(pager, monitor, &mut census)?;
         let all = catalog.all(pager)?;
+        match self.workspace.store.audit() {
+            Err(Error::Damaged(what)) => faults.push(what),
+            outcome => outcome?,
+        }
         for state in &all {
             match state
                 .check(pager, monitor, &mut census)
@@ -67,6 +71,7 @@ impl Database {
                 Err(Error::Damaged(what)) => {
                     faults.push(format!("collection '{}': {what}", state.name))
                 }
+                Err(Error::MustReopen) if !faults.is_empty() => break,
                 outcome => outcome?,
             }
         }

@@ -132,6 +132,10 @@ pub enum Error {
     #[error("the database is damaged: {0}")]
     Damaged(String),
 
+    /// An earlier I/O error, or damage, has left this handle unusable.
+    #[error("an earlier error has left this handle on the database unusable; reopen it")]
+    MustReopen,
+
     /// An earlier change in this transaction failed halfway.
     #[error("an earlier error left this transaction incomplete; drop it and begin another")]
     TransactionFailed,
@@ -177,6 +181,11 @@ impl Error {
             "collection",
             format_args!("'{other}' is {found}, and this one is {expected}"),
         )
+    }
+
+    /// The cause of a failed commit to a file that is thrown away, whose outcome does not matter.
+    pub(crate) fn certain(self) -> Self {
+        if let Self::CommitUnknown(cause) = self { *cause } else { self }
     }
 
     pub(crate) fn io(path: &Path, cause: io::Error) -> Self {

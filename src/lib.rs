@@ -48,6 +48,7 @@ macro_rules! opaque_debug {
     )*};
 }
 
+mod backup;
 mod catalog;
 mod collection;
 mod database;
@@ -55,12 +56,16 @@ mod error;
 #[cfg(feature = "text")]
 pub mod formats;
 mod geometry;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod ledger;
 pub mod limits;
 mod monitor;
 mod options;
 mod proximity;
 mod query;
+mod recovery;
 mod store;
 mod transaction;
 mod tree;
@@ -75,6 +80,7 @@ pub use monitor::{Monitor, Progress};
 pub use options::Options;
 pub use proximity::{Clusters, Membership, Proximity, Sample};
 pub use query::{Count, Edge, Edges, Nearest, Neighbor, Point, Points, Region, Search, Within};
+pub use recovery::Recovered;
 pub use transaction::{Snapshot, Transaction};
 pub use value::{Properties, Value};
 pub use views::{

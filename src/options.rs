@@ -87,7 +87,13 @@ impl Options {
         let (path, settings) = (path.as_ref(), self.settings()?);
         let empty = path.metadata().is_ok_and(|file| file.is_file() && file.len() == 0);
         if !settings.read_only && (empty || !path.exists()) {
-            match Store::create(path, empty, &mut Head::first()?, settings) {
+            let fill = |store: Store| {
+                store
+                    .initialize(&mut Head::first()?)
+                    .map_err(Error::certain)
+                    .and_then(|()| store.close())
+            };
+            match Store::create(path, empty, settings, fill) {
                 // Another process made it first.
                 Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::AlreadyExists => {}
                 outcome => outcome?,
@@ -109,6 +115,10 @@ impl Options {
             Store::in_memory(&mut Head::first()?, self.settings()?)?,
             std::env::temp_dir(),
         ))
+    }
+
+    pub(crate) fn watcher(&self) -> &Monitor {
+        &self.monitor
     }
 
     pub(crate) fn settings(&self) -> Result<Settings> {

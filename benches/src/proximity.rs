@@ -107,14 +107,18 @@ pub fn run(settings: &Settings) -> Result<String> {
 fn answer(points: &Collection, task: &str, distance: f64) -> Result<(Vec<f64>, f64)> {
     let proximity = points.proximity();
     Ok(match task {
-        "neighbors" => timed(|| {
-            let mut distances = vec![0.0; K * points.len() as usize];
-            for (edge, rank) in proximity.neighbors(K)?.zip((0..K).cycle()) {
-                let edge = edge?;
-                distances[edge.a as usize * K + rank] = edge.distance;
-            }
-            Ok(distances)
-        })?,
+        "neighbors" => {
+            let (found, seconds) = timed(|| {
+                let mut found = Vec::with_capacity(K * points.len() as usize);
+                for edge in proximity.neighbors(K)? {
+                    found.push(edge.map(|edge| (edge.a as u32, edge.b as u32, edge.distance))?);
+                }
+                Ok(found)
+            })?;
+            let mut lists: Vec<_> = found.chunks(K).collect();
+            lists.sort_by_key(|list| list[0].0);
+            (lists.into_iter().flatten().map(|edge| edge.2).collect(), seconds)
+        }
         "tree" => {
             timed(|| Ok(proximity.spanning_tree()?.iter().map(|edge| edge.distance).collect()))?
         }

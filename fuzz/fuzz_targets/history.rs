@@ -1,4 +1,4 @@
-//! Histories of changes against the brute-force model.
+//! Histories of changes against the brute-force model, on sound disks and on failing ones.
 
 #![no_main]
 
@@ -11,6 +11,16 @@ use model::{Model, SPACES};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let [space, shape, steps @ ..] = input else { return };
+    if let (128.., &[first, failures, seed, ..]) = (*space, steps) {
+        let rng = &mut fastrand::Rng::with_seed(seed.into());
+        return model::trials::survive_failures(
+            *space as usize,
+            1 + u64::from(shape % 20),
+            first.into(),
+            failures.into(),
+            rng,
+        );
+    }
     let (space, shape) =
         (SPACES[*space as usize % SPACES.len()], SHAPES[*shape as usize % SHAPES.len()]);
     let positions = &shape.positions(space, 700, &mut fastrand::Rng::with_seed(0));

@@ -74,6 +74,22 @@ impl Schema {
         Ok(())
     }
 
+    /// Makes up names for the encoded properties whose names are lost.
+    pub fn name_unknown(&mut self, bytes: &[u8]) -> Result<()> {
+        let mut input = Input(bytes);
+        while !input.0.is_empty() {
+            let place = input.varint()?;
+            Value::decode(&mut input, 0)?;
+            for number in 1.. {
+                if place < self.properties.len() as u64 {
+                    break;
+                }
+                self.place(&format!("property_{number}"))?;
+            }
+        }
+        Ok(())
+    }
+
     pub fn decode(&self, bytes: &[u8]) -> Result<Properties> {
         let mut entries = Vec::new();
         self.visit(bytes, |place, value| entries.push((self.properties[place].clone(), value)))?;

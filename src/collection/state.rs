@@ -50,30 +50,35 @@ impl State {
     }
 
     fn open(number: u64, name: String, space: Space, schema: Schema, trees: [Anchor; 4]) -> Self {
+        let tag = |role: u32| (number as u32) << 8 | u32::from(dimensions_code(space)) << 4 | role;
         Self {
             number,
             name,
             space,
             schema: Arc::new(schema),
             extreme: 0,
-            points: Tree::open(Layout::points(space), trees[0]),
-            ids: Tree::open(Layout::words(0, 1, space.dimensions() + 2), trees[1]),
-            extras: Tree::open(Layout::words(0, 1, 1).with_bytes(), trees[2]),
+            points: Tree::open(Layout::points(space).tagged(tag(1)), trees[0]),
+            ids: Tree::open(Layout::words(0, 1, space.dimensions() + 2).tagged(tag(2)), trees[1]),
+            extras: Tree::open(Layout::words(0, 1, 1).with_bytes().tagged(tag(3)), trees[2]),
             keys: Tree::open(Layout::words(0, 2, 2), trees[3]),
             views: Vec::new(),
             peers: Vec::new(),
         }
     }
 
+    /// An empty stand-in for the collection that a node with this tag holds points of.
+    pub fn owning(tag: u32) -> Option<Self> {
+        let space = space_of(tag as u8 >> 4).filter(|_| matches!(tag & 15, 1 | 2))?;
+        Some(Self::new((tag >> 8).into(), &format!("recovered_{}", tag >> 8), space))
+    }
+
     pub fn decode(number: u64, bytes: &[u8]) -> Result<Self> {
         let unreadable = || Error::damaged("a collection's descriptor is unreadable");
         let Descriptor { name, dimensions, schema, extreme, trees, views } =
             codec::deserialize(bytes).map_err(|_| unreadable())?;
-        let space =
-            if dimensions == 0 { Space::Geographic } else { Space::Planar(dimensions.into()) };
-        if space.validate().is_err() || schema.axes.len() != space.dimensions() {
-            return Err(unreadable());
-        }
+        let space = space_of(dimensions)
+            .filter(|space| schema.axes.len() == space.dimensions())
+            .ok_or_else(unreadable)?;
         let views = views.into_iter().map(|view| View::open(view, space)).collect::<Result<_>>()?;
         Ok(Self { extreme, views, ..Self::open(number, name, space, schema, trees) })
     }
@@ -84,8 +89,7 @@ impl State {
         for (anchor, tree) in trees.iter_mut().zip(self.trees_mut()) {
             *anchor = tree.flush(pager)?;
         }
-        let dimensions =
-            if self.space == Space::Geographic { 0 } else { self.space.dimensions() as u8 };
+        let dimensions = dimensions_code(self.space);
         let views = self.views.iter_mut().map(|view| view.save(pager)).collect::<Result<_>>()?;
         let (name, schema) = (self.name.clone(), (*self.schema).clone());
         codec::serialize(&Descriptor {
@@ -161,4 +165,13 @@ pub(crate) fn id_after(highest: u64) -> Result<u64> {
     highest
         .checked_add(1)
         .ok_or_else(|| Error::invalid("id", "none is left after the highest; give ids explicitly"))
+}
+
+fn dimensions_code(space: Space) -> u8 {
+    if space == Space::Geographic { 0 } else { space.dimensions() as u8 }
+}
+
+fn space_of(code: u8) -> Option<Space> {
+    Some(if code == 0 { Space::Geographic } else { Space::Planar(code.into()) })
+        .filter(|space| space.validate().is_ok())
 }

@@ -1,8 +1,8 @@
 //! The nearest neighbours of eight nearby points at once, one to a SIMD lane.
 //!
 //! Each candidate sinks through the lanes' sorted lists without a branch. Its number rides in the
-//! last bits of its key, so keys that agree in the other bits have no reliable order. A point
-//! whose list has such a near-tie is left to the exact search.
+//! last bits of its key, so keys that agree in the other bits have no reliable order. A list with
+//! such a near-tie is sorted again, and one that ends in it is left to the exact search.
 
 use std::ops::Range;
 
@@ -70,24 +70,31 @@ impl<'a> GroupSearch<'a> {
         self.visit(&root, Probe::spanning(&low, &high))
     }
 
-    /// Appends the edges of one lane's point, unless its list has a near-tie.
+    /// Appends the edges of one lane's point, unless its list ends in a near-tie.
     #[inline]
     pub fn emit(&self, lane: usize, a: u64, edges: &mut Vec<Edge>) -> bool {
-        let lists = &self.lists[..self.depth];
-        if lists
-            .windows(2)
-            .any(|pair| pair[1][lane].to_bits() - pair[0][lane].to_bits() <= 3 * NUMBER)
-        {
+        let (lists, start, gauge) = (&self.lists[..self.depth], edges.len(), self.join.gauge);
+        let ties =
+            |pair: &[[f64; GROUP]]| pair[1][lane].to_bits() - pair[0][lane].to_bits() <= 3 * NUMBER;
+        if ties(&lists[self.depth - 2..]) {
             return false;
         }
-        edges.extend(lists[self.join.alone.into()..self.depth - 1].iter().map(|keys| {
-            let (at, b) = self.candidates[(keys[lane].to_bits() & NUMBER) as usize];
-            let key = self
-                .join
-                .gauge
-                .key_of::<3>(std::array::from_fn(|axis| at[axis] - self.from[axis][lane]));
-            Edge { a, b, distance: self.join.gauge.distance(key) }
-        }));
+        let tied = lists.windows(2).fold(false, |tied, pair| tied | ties(pair));
+        edges.extend(lists[usize::from(self.join.alone && !tied)..self.depth - 1].iter().map(
+            |keys| {
+                let (at, b) = self.candidates[(keys[lane].to_bits() & NUMBER) as usize];
+                let key =
+                    gauge.key_of::<3>(std::array::from_fn(|axis| at[axis] - self.from[axis][lane]));
+                Edge { a, b, distance: gauge.distance(key) }
+            },
+        ));
+        if tied {
+            // The point itself goes last, and then goes.
+            edges[start..].sort_unstable_by_key(|edge| {
+                (self.join.alone && edge.b == a, edge.distance.to_bits(), edge.b)
+            });
+            edges.truncate(edges.len() - usize::from(self.join.alone));
+        }
         true
     }
 

@@ -83,7 +83,11 @@ impl<'a, const D: usize> Sites<'a, D> {
         let (len, axes) =
             (usize::try_from(index.tree.len()).unwrap_or(usize::MAX), index.space.axes());
         limits::enforce("the number of points to analyse", len, limits::ANALYSED_POINTS)?;
-        let (mut at, mut ids, mut starts) = (Vec::<[f64; D]>::new(), Vec::new(), Vec::new());
+        let (mut at, mut ids, mut starts) = (
+            Vec::<[f64; D]>::with_capacity(len),
+            Vec::with_capacity(len),
+            Vec::with_capacity(len + 1),
+        );
         join.monitor.begin("reading points", index.tree.len());
         let mut cursor = index.tree.first(index.pager)?;
         while let Some(leaf) = cursor.take_leaf()? {
@@ -100,7 +104,7 @@ impl<'a, const D: usize> Sites<'a, D> {
             join.monitor.advance(leaf.len() as u64)?;
         }
         starts.push(ids.len() as u32);
-        let mut nodes = Vec::new();
+        let mut nodes = Vec::with_capacity(at.len() / 4);
         if !at.is_empty() {
             grow(&at, 0..at.len(), 0, &mut nodes);
         }
@@ -272,7 +276,7 @@ fn grow<const D: usize>(at: &[[f64; D]], run: Range<usize>, depth: u32, nodes: &
         grow(at, middle..run.end, depth + 1, nodes);
         second
     } else {
-        let mut rest = Vec::new();
+        let mut rest = Vec::with_capacity((run.end - middle) / 4);
         rayon::join(
             || grow(at, run.start..middle, depth + 1, nodes),
             || grow(at, middle..run.end, depth + 1, &mut rest),

@@ -7,11 +7,14 @@ use std::time::{Duration, Instant};
 
 use redb::{
     CompactionMode, ConcurrencyMode, ReadableDatabase, ReadableTable, ReadableTableMetadata,
-    StorageBackend, TableDefinition,
+    TableDefinition,
 };
 
-use super::file::{Body, Draft};
+use super::draft::Draft;
+use super::file::Body;
 use super::frame::{self, Address};
+use super::guard::{Guarded, guarded};
+use super::pages::{self, Scope};
 use crate::{Error, Result};
 
 const NODES: TableDefinition<u64, &[u8]> = TableDefinition::new("nodes");
@@ -58,33 +61,46 @@ enum Engine {
 }
 
 pub struct Store {
-    engine: Engine,
+    engine: Guarded<Engine>,
+    file: Option<Body>,
     settings: Settings,
 }
 
 impl Store {
-    /// Makes a database file that holds `first`. It appears whole or not at all. An existing file
-    /// is an error unless `replace` is set.
-    pub fn create(path: &Path, replace: bool, first: &mut Batch, settings: Settings) -> Result<()> {
+    /// Makes a database file that appears whole or not at all. `fill` must close the store. An
+    /// existing file is an error unless `replace` is set.
+    pub fn create<T>(
+        path: &Path,
+        replace: bool,
+        settings: Settings,
+        fill: impl FnOnce(Self) -> Result<T>,
+    ) -> Result<T> {
+        if !replace && path.symlink_metadata().is_ok() {
+            return Err(Error::io(
+                path,
+                std::io::Error::new(ErrorKind::AlreadyExists, "the file exists already"),
+            ));
+        }
         let draft = Draft::beside(path)?;
-        let settings = Settings { relaxed: false, ..settings };
-        let store = Self::on(Body::start(draft.file()?)?, settings)?;
-        store.initialize(first)?;
-        store.close()?;
-        draft.publish(path, replace)
+        let file = Body::start(redb::backends::FileBackend::new(draft.file()?))?;
+        let filled =
+            fill(Self::on(file, Settings { relaxed: false, exclusive: true, ..settings })?)?;
+        draft.publish(path, replace).map(|()| filled)
     }
 
     pub fn in_memory(first: &mut Batch, settings: Settings) -> Result<Self> {
-        let store = Self::on(redb::backends::InMemoryBackend::new(), settings)?;
-        store.initialize(first)?;
-        Ok(store)
+        let file = Body::start(redb::backends::InMemoryBackend::new())?;
+        let store =
+            Self { file: None, ..Self::on(file, Settings { exclusive: true, ..settings })? };
+        store.initialize(first).map(|()| store)
     }
 
-    /// Opens or starts a database on storage that no other process uses.
-    pub fn on(backend: impl StorageBackend, settings: Settings) -> Result<Self> {
-        let builder = Settings { exclusive: true, ..settings }.builder();
-        let engine = Engine::Writable(guarded(|| Ok(builder.create_with_backend(backend)?))?);
-        Ok(Self { engine, settings })
+    /// Opens a database for writing, or starts one.
+    pub fn on(file: Body, settings: Settings) -> Result<Self> {
+        let engine = Engine::Writable(guarded(|| {
+            Ok(settings.builder().create_with_backend(file.clone())?)
+        })?);
+        Ok(Self { engine: Guarded::new(engine), file: Some(file), settings })
     }
 
     pub fn initialize(&self, first: &mut Batch) -> Result<()> {
@@ -94,24 +110,24 @@ impl Store {
     }
 
     pub fn open(path: &Path, settings: Settings) -> Result<Self> {
-        let builder = settings.builder();
-        let writable = || {
-            let body = Body::open(path, true)?;
-            guarded(|| Ok(builder.create_with_backend(body)?))
-        };
+        let writable = || Self::on(Body::open(path, true)?.audited(true)?, settings);
         let readable = || {
-            let body = Body::open(path, false)?;
-            guarded(|| match builder.open_read_only_with_backend(body) {
+            let file = Body::open(path, false)?.audited(false)?;
+            guarded(|| match settings.builder().open_read_only_with_backend(file.clone()) {
                 Err(redb::DatabaseError::RepairAborted) => Ok(None),
-                opened => Ok(Some(opened?)),
+                opened => Ok(Some(Self {
+                    engine: Guarded::new(Engine::ReadOnly(opened?)),
+                    file: Some(file),
+                    settings,
+                })),
             })
         };
-        let engine = settings.patiently(|| {
+        settings.patiently(|| {
             if !settings.read_only {
-                return writable().map(Engine::Writable);
+                return writable();
             }
-            if let Some(database) = readable()? {
-                return Ok(Engine::ReadOnly(database));
+            if let Some(store) = readable()? {
+                return Ok(store);
             }
             // A writer crashed, and only an open for writing recovers the file.
             match writable() {
@@ -121,15 +137,19 @@ impl Store {
                 {
                     return Err(Error::NeedsRecovery(path.to_owned()));
                 }
-                recovered => Self { engine: Engine::Writable(recovered?), settings }.close()?,
+                recovered => recovered?.close()?,
             }
-            readable()?.map(Engine::ReadOnly).ok_or(Error::Busy)
-        })?;
-        Ok(Self { engine, settings })
+            readable()?.ok_or(Error::Busy)
+        })
+    }
+
+    /// Verifies the checksum of every page of the latest durable commit.
+    pub fn audit(&self) -> Result<()> {
+        self.file.as_ref().map_or(Ok(()), |file| pages::audit(file, Scope::Everything))
     }
 
     pub fn close(self) -> Result<()> {
-        guarded(|| match self.engine {
+        guarded(|| match self.engine.into_inner() {
             Engine::Writable(database) => Ok(database.close()?),
             Engine::ReadOnly(database) => Ok(database.close()?),
         })
@@ -137,7 +157,7 @@ impl Store {
 
     pub fn begin_read(&self) -> Result<Reader> {
         guarded(|| {
-            let transaction = match &self.engine {
+            let transaction = match &*self.engine {
                 Engine::Writable(database) => database.begin_read()?,
                 Engine::ReadOnly(database) => database.begin_read()?,
             };
@@ -146,16 +166,16 @@ impl Store {
     }
 
     pub fn begin_write(&self) -> Result<Writer> {
-        let Engine::Writable(database) = &self.engine else { return Err(Error::ReadOnly) };
+        let Engine::Writable(database) = &*self.engine else { return Err(Error::ReadOnly) };
         let mut transaction =
             self.settings.patiently(|| guarded(|| Ok(database.try_begin_write()?)))?;
         transaction.set_quick_repair(self.settings.quick_recovery);
-        Ok(Writer { transaction, relaxed: self.settings.relaxed })
+        Ok(Writer { transaction: Guarded::new(transaction), relaxed: self.settings.relaxed })
     }
 
     /// Moves pages to the front of the file and cuts off the rest.
     pub fn compact(&mut self) -> Result<()> {
-        let Engine::Writable(database) = &mut self.engine else { return Err(Error::ReadOnly) };
+        let Engine::Writable(database) = &mut *self.engine else { return Err(Error::ReadOnly) };
         self.settings.patiently(|| guarded(|| Ok(database.compact(CompactionMode::Maximum)?)))?;
         Ok(())
     }
@@ -198,14 +218,19 @@ impl Batch {
         self.removals.push(number);
     }
 
-    pub fn size(&self) -> usize {
+    /// Whether it is large enough to hand over.
+    pub fn is_full(&self) -> bool {
+        self.size() > 256 << 10
+    }
+
+    fn size(&self) -> usize {
         self.bytes.len() + 8 * self.removals.len()
     }
 }
 
 /// The one write transaction. Dropping it rolls back.
 pub struct Writer {
-    transaction: redb::WriteTransaction,
+    transaction: Guarded<redb::WriteTransaction>,
     relaxed: bool,
 }
 
@@ -215,7 +240,7 @@ impl Writer {
         number: u64,
         decode: impl FnOnce(Address, &[u8]) -> Result<T>,
     ) -> Result<T> {
-        let table = guarded(|| Ok(self.transaction.open_table(NODES)?))?;
+        let table = Guarded::new(guarded(|| Ok(self.transaction.open_table(NODES)?))?);
         unseal(number, guarded(|| Ok(table.get(number)?))?, decode)
     }
 
@@ -256,7 +281,7 @@ impl Writer {
         if self.relaxed && !sync {
             guarded(|| Ok(self.transaction.set_durability(redb::Durability::None)?))?;
         }
-        guarded(|| Ok(self.transaction.commit()?))
+        guarded(|| Ok(self.transaction.into_inner().commit()?))
             .map_err(|cause| Error::CommitUnknown(cause.into()))
     }
 }
@@ -276,30 +301,5 @@ fn unseal<T>(
     decoded.map_err(|error| match error {
         Error::Damaged(what) => Error::Damaged(format!("node {number}: {what}")),
         other => other,
-    })
-}
-
-/// Calls redb and translates its errors.
-fn guarded<T>(call: impl FnOnce() -> Result<T, redb::Error>) -> Result<T> {
-    use redb::Error as Redb;
-    call().map_err(|error| match error {
-        Redb::DatabaseAlreadyOpen
-        | Redb::LockProtocolMismatch
-        | Redb::WouldBlock
-        | Redb::TransactionInProgress => Error::Busy,
-        Redb::Io(cause) if cause.kind() == ErrorKind::UnexpectedEof => {
-            Error::damaged("the file is cut short")
-        }
-        Redb::Io(cause) if cause.kind() == ErrorKind::InvalidData => Error::damaged(cause),
-        Redb::Io(cause) => cause.into(),
-        Redb::PreviousIo => {
-            std::io::Error::other("an earlier I/O error; reopen the database").into()
-        }
-        Redb::Unsupported => std::io::Error::other(
-            "this file system has no byte-range locks; open the database in exclusive mode",
-        )
-        .into(),
-        Redb::Corrupted(what) => Error::Damaged(what),
-        other => Error::damaged(other),
     })
 }

@@ -4,18 +4,19 @@
 //! redb can write to it.
 
 use std::fs::{File, OpenOptions};
-use std::io::{Read, Write};
 use std::ops::Bound;
 use std::path::Path;
+use std::sync::Arc;
 
 use redb::backends::FileBackend;
 use redb::{BackendError, StorageBackend};
 
+use super::pages::{self, Scope};
 use crate::{Error, Result};
 
 const MAGIC: &[u8; 16] = b"Quadrel points\n\0";
 const FORMAT_VERSION: u32 = 1;
-const PREAMBLE: u64 = 4096;
+pub const PREAMBLE: u64 = 4096;
 
 fn identity(version: u32) -> [u8; 24] {
     let mut bytes = [0; 24];
@@ -27,15 +28,20 @@ fn identity(version: u32) -> [u8; 24] {
 }
 
 /// The part of a database file that redb owns.
-#[derive(Debug)]
-pub struct Body(FileBackend);
+#[derive(Clone, Debug)]
+pub struct Body {
+    file: Arc<dyn StorageBackend>,
+    /// Whether reads are of whole pages, for redb, which must be kept from dangerous ones.
+    screened: bool,
+}
 
 impl Body {
     /// Writes the preamble to an empty file.
-    pub fn start(mut file: File) -> Result<Self> {
-        file.write_all(&identity(FORMAT_VERSION))?;
-        file.set_len(PREAMBLE)?;
-        Ok(Self(FileBackend::new(file)))
+    pub fn start(file: impl StorageBackend) -> Result<Self> {
+        file.set_len(PREAMBLE)
+            .and_then(|()| file.write(0, &identity(FORMAT_VERSION)))
+            .map_err(failure)?;
+        Ok(Self { file: Arc::new(file), screened: true })
     }
 
     pub fn open(path: &Path, write: bool) -> Result<Self> {
@@ -45,8 +51,13 @@ impl Body {
             return Err(Error::NotADatabase(path.to_owned()));
         }
         let file = OpenOptions::new().read(true).write(write).open(path).map_err(failed)?;
-        let mut found = Vec::new();
-        (&file).take(24).read_to_end(&mut found).map_err(failed)?;
+        Self::identify(FileBackend::new(file), path)
+    }
+
+    pub fn identify(file: impl StorageBackend, path: &Path) -> Result<Self> {
+        let len = file.len().map_err(failure)?;
+        let mut found = vec![0; len.min(24) as usize];
+        file.read(0, &mut found).map_err(failure)?;
         let Some(version) = found.strip_prefix(MAGIC).and_then(|rest| rest.first_chunk()) else {
             return Err(Error::NotADatabase(path.to_owned()));
         };
@@ -58,83 +69,76 @@ impl Body {
                 Err(Error::NewerFormat { path: path.to_owned(), found, supported: FORMAT_VERSION })
             }
             // redb would take an empty body for a new database.
-            _ if file.metadata().map_err(failed)?.len() <= PREAMBLE => {
-                Err(Error::damaged("the file is cut short"))
-            }
-            _ => Ok(Self(FileBackend::new(file))),
+            _ if len <= PREAMBLE => Err(Error::damaged("the file is cut short")),
+            _ => Ok(Self { file: Arc::new(file), screened: true }),
         }
+    }
+
+    /// A file whose preamble may be lost.
+    pub fn unchecked(file: File) -> Self {
+        Self { file: Arc::new(FileBackend::new(file)), screened: false }
+    }
+
+    /// Verifies the pages that redb will trust when it opens the file.
+    pub fn audited(self, write: bool) -> Result<Self> {
+        pages::audit(&self, if write { Scope::Writing } else { Scope::Head }).map(|()| self)
+    }
+
+    /// Whether another handle has the file open for writing: only a writer holds an exclusive lock.
+    pub fn is_being_written(&self) -> bool {
+        let all = (Bound::Unbounded, Bound::Unbounded);
+        let free = self.file.try_lock_shared_range(all.0, all.1);
+        if matches!(free, Ok(true)) {
+            // Closing the file releases the lock in any case.
+            self.file.unlock_range(all.0, all.1).ok();
+        }
+        matches!(free, Ok(false))
     }
 }
 
-/// The folder that holds `path`.
-pub fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// A file that appears under its name only once it is complete, and is removed if dropped before.
-pub struct Draft(tempfile::NamedTempFile);
-
-impl Draft {
-    pub fn beside(path: &Path) -> Result<Self> {
-        let mut builder = tempfile::Builder::new();
-        builder.prefix(".quadrel-").suffix(".tmp");
-        let create =
-            |name: &Path| File::options().read(true).write(true).create_new(true).open(name);
-        let draft =
-            builder.make_in(folder_of(path), create).map_err(|cause| Error::io(path, cause))?;
-        if let Ok(replaced) = path.metadata() {
-            draft.as_file().set_permissions(replaced.permissions())?;
-        }
-        Ok(Self(draft))
-    }
-
-    pub fn file(&self) -> Result<File> {
-        Ok(self.0.as_file().try_clone()?)
-    }
-
-    /// Gives the file its name, durably. Without `replace` this fails if the name is taken.
-    pub fn publish(self, path: &Path, replace: bool) -> Result<()> {
-        let failed = |cause| Error::io(path, cause);
-        self.0.as_file().sync_all().map_err(failed)?;
-        let named = if replace { self.0.persist(path) } else { self.0.persist_noclobber(path) };
-        named.map_err(|error| failed(error.error))?;
-        #[cfg(unix)]
-        File::open(folder_of(path)).and_then(|folder| folder.sync_all()).map_err(failed)?;
-        Ok(())
+pub fn failure(error: BackendError) -> Error {
+    match error {
+        BackendError::Io(cause) => cause.into(),
+        other => std::io::Error::other(other).into(),
     }
 }
 
 macro_rules! forward_locks {
     ($($method:ident -> $answer:ty),*) => {$(
         fn $method(&self, start: Bound<u64>, end: Bound<u64>) -> Result<$answer, BackendError> {
-            self.0.$method(start, end)
+            self.file.$method(start, end)
         }
     )*};
 }
 
 impl StorageBackend for Body {
     fn len(&self) -> Result<u64, BackendError> {
-        Ok(self.0.len()?.saturating_sub(PREAMBLE))
+        Ok(self.file.len()?.saturating_sub(PREAMBLE))
     }
 
     fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
-        self.0.read(offset.saturating_add(PREAMBLE), out)
+        self.file.read(offset.saturating_add(PREAMBLE), out)?;
+        // An error here would stop the repair of a torn commit, which expects to meet rubbish.
+        if self.screened && offset > 0 && pages::names_huge_child(out) {
+            out.fill(0);
+        }
+        Ok(())
     }
 
     fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
-        self.0.write(offset.saturating_add(PREAMBLE), data)
+        self.file.write(offset.saturating_add(PREAMBLE), data)
     }
 
     fn set_len(&self, len: u64) -> Result<(), BackendError> {
-        self.0.set_len(len.saturating_add(PREAMBLE))
+        self.file.set_len(len.saturating_add(PREAMBLE))
     }
 
     fn sync_data(&self) -> Result<(), BackendError> {
-        self.0.sync_data()
+        self.file.sync_data()
     }
 
     fn close(&self) -> Result<(), BackendError> {
-        self.0.close()
+        self.file.close()
     }
 
     forward_locks!(

@@ -51,3 +51,10 @@ pub fn open(bytes: &[u8]) -> Result<(Address, &[u8])> {
     }
     Ok((address, body))
 }
+
+/// The length of the frame that `bytes` seems to start with, unless it is impossibly long.
+#[inline]
+pub fn claimed_len(bytes: &[u8]) -> Option<usize> {
+    let len = u32::from_le_bytes(*bytes.strip_prefix(&MARK)?.first_chunk()?) as usize;
+    (len < 3 * crate::limits::PAYLOAD_BYTES).then_some(len + OVERHEAD)
+}

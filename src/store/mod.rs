@@ -4,12 +4,21 @@
 //! to it holds both, so a value that is missing, stale or misplaced is found out when it is read.
 
 pub(crate) mod codec;
+mod draft;
 mod engine;
 mod file;
 pub(crate) mod frame;
+mod guard;
 pub(crate) mod packing;
+mod pages;
 mod spill;
+mod wreck;
 
+#[cfg(feature = "text")]
+pub(crate) use draft::Draft;
+pub(crate) use draft::folder_of;
 pub(crate) use engine::{Batch, Reader, Settings, Store, Writer};
-pub(crate) use file::{Draft, folder_of};
+#[cfg(feature = "internals")]
+pub(crate) use file::Body;
 pub(crate) use spill::{Spill, SpillReader, Spilled};
+pub(crate) use wreck::{Find, Wreck};

@@ -59,7 +59,7 @@ impl Node {
             spans.iter().enumerate().map(|(at, span)| span.packed_size(len, self.layout.rises(at)));
         // A page holds runs of bytes whose lengths need at most 12 bits.
         let bytes = if self.holds_bytes() { 11 + len * 3 / 2 + self.blobs.start(len) } else { 0 };
-        3 + columns.sum::<usize>() + bytes
+        7 + columns.sum::<usize>() + bytes
     }
 
     /// Whether this node must be split. A single row always fits.

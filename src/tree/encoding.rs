@@ -17,6 +17,7 @@ impl Node {
     pub(super) fn encode(&self, out: &mut Vec<u8>) {
         out.push(self.height);
         out.extend_from_slice(&(self.len() as u16).to_le_bytes());
+        out.extend_from_slice(&self.layout.tag().to_le_bytes());
         for column in self.written_columns() {
             pack(out, self.rows.column(column), self.layout.rises(column));
         }
@@ -41,6 +42,9 @@ impl Node {
             || len > if node.is_leaf() { LEAF_ROWS } else { BRANCH_ROWS }
         {
             return Err(Error::damaged("its height or its number of rows is impossible"));
+        }
+        if u32::from_le_bytes(input.array()?) != layout.tag() {
+            return Err(Error::damaged("it belongs to another tree"));
         }
         node.rows = Columns::zeroed(node.rows.width(), len);
         for column in node.written_columns() {

@@ -19,6 +19,8 @@ pub struct Layout {
     key: u8,
     width: u8,
     content: Content,
+    /// Stored in each node, to say whose it is.
+    tag: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,11 +33,25 @@ enum Content {
 
 impl Layout {
     pub const fn words(axes: usize, key: usize, width: usize) -> Self {
-        Self { axes: axes as u8, key: key as u8, width: width as u8, content: Content::Words }
+        Self {
+            axes: axes as u8,
+            key: key as u8,
+            width: width as u8,
+            content: Content::Words,
+            tag: 0,
+        }
     }
 
     pub const fn with_bytes(self) -> Self {
         Self { content: Content::WordsAndBytes, ..self }
+    }
+
+    pub const fn tagged(self, tag: u32) -> Self {
+        Self { tag, ..self }
+    }
+
+    pub fn tag(self) -> u32 {
+        self.tag
     }
 
     pub fn points(space: Space) -> Self {

@@ -19,6 +19,7 @@ mod merge;
 mod node;
 mod pager;
 mod radix;
+mod salvage;
 mod sort;
 mod update;
 
@@ -88,19 +89,8 @@ impl Tree {
 
     /// Removes every row and frees the nodes, without reading the leaves.
     pub fn clear(&mut self, pager: &Pager) -> Result<()> {
-        fn free(branch: &NodeRef, pager: &Pager) -> Result<()> {
-            for (index, link) in branch.links.iter().enumerate() {
-                if branch.height > 1 {
-                    free(&pager.child(branch, index)?, pager)?;
-                }
-                pager.free(link.address)?;
-            }
-            Ok(())
-        }
-        if let Some(link) = self.root.take() {
-            free(&NodeRef::Borrowed(pager.root(&link, self.layout)?), pager)?;
-            pager.free(link.address)?;
-        }
+        self.each_address(pager, &mut |address| pager.free(address))?;
+        self.root = None;
         self.len = 0;
         Ok(())
     }

@@ -239,6 +239,15 @@ impl Node {
         }
     }
 
+    /// A copy raises the reference count of each child, and would wait for each in turn.
+    pub(super) fn prefetch_for_copy(&self) {
+        prefetch(self.links.as_ptr().addr(), size_of_val(&self.links[..]));
+        prefetch(self.rows.all_floats().as_ptr().addr(), self.rows.memory());
+        for child in self.links.iter().filter_map(|link| link.node.get()) {
+            prefetch(Arc::as_ptr(child).addr() - 2 * size_of::<usize>(), 1);
+        }
+    }
+
     /// The rows of one of a leaf's blocks.
     #[inline]
     pub fn block(&self, block: usize) -> Range<usize> {

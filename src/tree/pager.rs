@@ -11,9 +11,6 @@ use crate::store::frame::Address;
 use crate::store::{Batch, Reader, Spill, Store, Writer};
 use crate::{Error, Result, lock};
 
-/// Encoded nodes are handed to the store in batches of about this many bytes.
-const BATCH_BYTES: usize = 256 << 10;
-
 /// What all transactions of a database share.
 pub struct Workspace {
     pub store: Store,
@@ -181,6 +178,7 @@ impl Pager {
     ) -> Result<&'a mut Node> {
         if !link.is_dirty() {
             let node = self.fetch(link, layout, height)?;
+            node.prefetch_for_copy();
             self.note_dirty(&node);
             self.write(|writing| {
                 self.retire(writing, link.address.version);
@@ -253,7 +251,7 @@ impl Pager {
             writing.next_version += 1;
             let number = if link.address.number == 0 { version } else { link.address.number };
             writing.batch.put(Address { number, version }, |out| node.encode(out));
-            if writing.batch.size() > BATCH_BYTES {
+            if writing.batch.is_full() {
                 writing.writer.apply(&mut writing.batch)?;
             }
             Ok(Address { number, version })

@@ -11,5 +11,6 @@ mod proximity;
 mod queries;
 mod real_data;
 mod shell;
+mod trust;
 mod upkeep;
 mod views;

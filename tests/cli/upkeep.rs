@@ -9,7 +9,7 @@ fn info_describes_each_collection() {
     let info: Value = serde_json::from_str(&shell.out("info db -c points --format jsonl")).unwrap();
     let expected = json!({
         "collection": "points", "space": "geographic", "points": 2, "axes": ["lon", "lat"],
-        "min": [-2, -3], "max": [4, 1], "file_bytes": shell.read("db").len(), "properties": ["name"],
+        "min": [-2, -3], "max": [4, 1], "file_bytes": shell.read("db").len(), "properties": ["name"], "views": [],
     });
     assert_eq!(info, expected);
     assert!(shell.out("info db").contains("\nempty,planar 2-D,0,"));

@@ -2,8 +2,11 @@
 
 #![allow(dead_code, reason = "each test program uses its own part")]
 
+pub mod disk;
 pub mod history;
+pub mod script;
 pub mod shapes;
+pub mod trials;
 pub mod views;
 
 use std::collections::BTreeMap;

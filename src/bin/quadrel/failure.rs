@@ -33,6 +33,11 @@ impl Failure {
             Self::Library(error @ Error::Busy) => {
                 tell(format_args!("error: {error}, or wait longer with --wait SECONDS"));
             }
+            Self::Library(error @ Error::Damaged(_)) => {
+                tell(format_args!(
+                    "error: {error}\n`quadrel recover DB TO` copies what is readable to a new file"
+                ));
+            }
             Self::Library(error) => tell(format_args!("error: {error}")),
             Self::Refused(why) => tell(format_args!("error: {why}")),
             Self::Abandoned => {}

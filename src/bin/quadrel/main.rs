@@ -31,6 +31,13 @@ struct Arguments {
 fn main() -> ExitCode {
     let Arguments { command, settings } =
         Arguments::parse_from(std::env::args_os().map(arguments::shield_negative));
+    // The library reports a panic of redb on a damaged page as the damage that it is.
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|place| place.file().contains("redb-")) {
+            report(panic);
+        }
+    }));
     let session = Session::start(&settings);
     let outcome = command.run(&session);
     session.end();

@@ -26,7 +26,7 @@ pub struct Settings {
 }
 
 pub struct Session {
-    options: Options,
+    pub options: Options,
     pub watch: Watch,
 }
 

@@ -22,6 +22,7 @@ macro_rules! commands {
 
 // rustfmt does not see modules that a macro declares.
 mod apply;
+mod backup;
 mod check;
 mod clusters;
 mod compact;
@@ -39,6 +40,7 @@ mod near;
 mod neighbors;
 mod pairs;
 mod put;
+mod recover;
 mod route;
 mod sample;
 mod view;
@@ -67,4 +69,6 @@ commands! {
     Info(info),
     Check(check),
     Compact(compact),
+    Backup(backup),
+    Recover(recover),
 }

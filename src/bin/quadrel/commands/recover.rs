@@ -1,0 +1,47 @@
+use std::path::PathBuf;
+
+use quadrel::Value;
+use quadrel::formats::RowWriter;
+
+use crate::arguments::Printing;
+use crate::failure::Outcome;
+use crate::session::Session;
+
+/// Copy every readable point of a damaged database to a new file, and rebuild the views
+///
+/// The original is not changed. A loss that cannot be counted is left empty.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  quadrel recover damaged.quadrel saved.quadrel")]
+pub struct Arguments {
+    /// The damaged file
+    db: PathBuf,
+    /// The new file, which must not exist yet
+    to: PathBuf,
+    #[command(flatten)]
+    printing: Printing,
+}
+
+pub fn run(Arguments { db, to, printing }: Arguments, session: &Session) -> Outcome {
+    let reports = session.watch.unhurried(|| session.options.recover(&db, &to))?;
+    for doubtful in reports.iter().filter(|report| !report.current) {
+        session.tell(format_args!(
+            "'{}' may hold outdated or deleted points: the way to its latest state is lost",
+            doubtful.collection
+        ));
+    }
+    let columns = ["collection", "points", "points_lost", "properties_lost", "current", "views"];
+    let mut rows = RowWriter::new(session.output(), printing.format(), columns);
+    for report in reports {
+        let views = Value::List(report.views.into_iter().map(Value::Text).collect());
+        rows.write([
+            report.collection.into(),
+            report.points.into(),
+            report.points_lost.into(),
+            report.properties_lost.into(),
+            report.current.into(),
+            views,
+        ])?;
+    }
+    rows.finish()?;
+    Ok(())
+}

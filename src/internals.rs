@@ -1,0 +1,41 @@
+//! Seams for Quadrel's own tests and fuzzers. They are no part of the public interface, and may
+//! change in any release.
+
+use crate::catalog::Head;
+use crate::store::{Batch, Body, Store};
+use crate::{Database, Options, Result};
+
+pub use redb::{BackendError, StorageBackend};
+
+/// Opens the database on a simulated disk, or starts one if the disk is empty.
+pub fn open_on(disk: impl StorageBackend, options: &Options) -> Result<Database> {
+    let (is_new, settings) = (disk.len().is_ok_and(|len| len == 0), options.settings()?);
+    let store = if is_new {
+        let store = Store::on(Body::start(disk)?, settings)?;
+        store.initialize(&mut Head::first()?)?;
+        store
+    } else {
+        Store::on(Body::identify(disk, "disk".as_ref())?.audited(true)?, settings)?
+    };
+    Ok(options.assemble(store, std::env::temp_dir()))
+}
+
+/// Changes the body of one stored value, chosen by `pick`, and gives it a valid checksum.
+pub fn tamper(db: &Database, pick: usize, change: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
+    let (snapshot, mut numbers) = (db.begin_read()?, vec![0]);
+    let states = snapshot.catalog.all(&snapshot.pager)?;
+    for tree in states.iter().flat_map(|state| state.trees()).chain([&snapshot.catalog.tree]) {
+        tree.each_address(&snapshot.pager, &mut |address| {
+            numbers.push(address.number);
+            Ok(())
+        })?;
+    }
+    let (address, mut body) = snapshot
+        .pager
+        .read(numbers[pick % numbers.len()], |address, body| Ok((address, body.to_vec())))?;
+    change(&mut body);
+    let mut batch = Batch::default();
+    batch.put(address, |out| out.extend(body));
+    db.workspace.cache.clear();
+    db.workspace.store.initialize(&mut batch)
+}

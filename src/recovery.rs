@@ -1,0 +1,230 @@
+//! Copying what can be read of a damaged file into a new one.
+//!
+//! Each position is stored twice, in the quadtree and by id, so a point is lost only with both.
+//! Leaves say which tree they belong to, so they are found even when the branches above are gone.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::catalog::{Catalog, Head};
+use crate::collection::{Change, Extras, State};
+use crate::store::frame::Address;
+use crate::store::{Store, Wreck, folder_of};
+use crate::tree::{Layout, Row, Tree};
+use crate::views::{Definition, View};
+use crate::{CollectionMut, Error, Options, Point, Result};
+
+/// What a recovery saved of one collection.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Recovered {
+    /// The collection's name, or `recovered_` and a number if that is lost.
+    pub collection: String,
+    /// How many points the new file has.
+    pub points: u64,
+    /// How many points are missing, unless even that is unknown.
+    pub points_lost: Option<u64>,
+    /// How many points have lost their key, properties and payload, unless that is unknown.
+    pub properties_lost: Option<u64>,
+    /// The views that were built anew.
+    pub views: Vec<String>,
+    /// Whether all that was saved is known to be from the latest commit. If not, points may have
+    /// earlier positions or properties, and deleted ones may be back.
+    pub current: bool,
+}
+
+impl Options {
+    /// Copies every readable point of a damaged database into a new file, and rebuilds the views.
+    ///
+    /// The original is only read, and must not be open for writing. It fails if `to` exists.
+    pub fn recover(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) -> Result<Vec<Recovered>> {
+        let (from, to) = (from.as_ref(), to.as_ref());
+        let wreck = &Wreck::scan(from, self.watcher())?;
+        if wreck.finds.is_empty() {
+            return Err(Error::damaged(format_args!(
+                "nothing in {} can be read as Quadrel data",
+                from.display()
+            )));
+        }
+        let collections = collections(wreck);
+        Store::create(to, false, self.clone().read_only(false).settings()?, |store| {
+            store.initialize(&mut Head::first()?)?;
+            let db = self.assemble(store, folder_of(to).to_owned());
+            let (tx, mut reports) = (db.begin_write()?, Vec::new());
+            for remnant in collections.values() {
+                reports.push(remnant.copy(
+                    wreck,
+                    &mut tx.create_collection(&remnant.state.name, remnant.state.space)?,
+                )?);
+            }
+            for (Remnant { state, .. }, report) in collections.values().zip(&mut reports) {
+                let mut points = tx.collection(&state.name)?;
+                let peer = |view: &View| {
+                    view.peer()
+                        .and_then(|peer| collections.get(&peer))
+                        .map(|peer| peer.state.name.clone())
+                };
+                for view in state
+                    .visible_views()
+                    .filter(|view| view.peer().is_none() || peer(view).is_some())
+                {
+                    points
+                        .create_view(&view.name, Definition::kind(view.definition, peer(view)))?;
+                    report.views.push(view.name.clone());
+                }
+            }
+            tx.commit().map_err(Error::certain)?;
+            db.close().map(|()| reports)
+        })
+    }
+}
+
+/// A collection as the damaged file describes it.
+struct Remnant {
+    state: State,
+    /// Whether the descriptor is the latest. If not, it gives only names.
+    current: bool,
+}
+
+/// The collections by number.
+fn collections(wreck: &Wreck) -> BTreeMap<u64, Remnant> {
+    let head = wreck.finds.values().find(|find| find.address.number == 0 && find.current);
+    let head =
+        head.and_then(|find| wreck.get(find.address, Head::decode).ok()).map(|(head, _)| head);
+    let (rootless, catalog) = (head.is_none(), Catalog::open(head.unwrap_or_default()).tree);
+    let (remains, mut found) = (catalog.remains(wreck, rootless), BTreeMap::<u64, Remnant>::new());
+    for address in remains.orphans.iter().chain(&remains.leaves) {
+        let current = wreck.finds[&address.version].current || remains.leaves.contains(address);
+        let Ok(leaf) = catalog.layout().salvage(wreck, *address) else { continue };
+        for state in (0..leaf.len())
+            .filter_map(|row| State::decode(leaf.row(row).word(1), leaf.row(row).bytes()).ok())
+        {
+            found.retain(|_, earlier| earlier.state.name != state.name);
+            found.insert(state.number, Remnant { state, current });
+        }
+    }
+    if !remains.whole {
+        let tags = wreck
+            .finds
+            .values()
+            .filter(|find| find.current || !wreck.mapped)
+            .filter_map(Layout::tag_of_leaf);
+        for state in tags.filter_map(State::owning) {
+            if found.values().all(|known| known.state.name != state.name) {
+                found.entry(state.number).or_insert(Remnant { state, current: false });
+            }
+        }
+    }
+    found
+}
+
+impl Remnant {
+    fn copy(&self, wreck: &Wreck, points: &mut CollectionMut) -> Result<Recovered> {
+        let state = &self.state;
+        let remains = |tree: &Tree| {
+            if self.current {
+                tree.remains(wreck, false)
+            } else {
+                Tree::new(tree.layout()).remains(wreck, true)
+            }
+        };
+        let [by_site, by_id, extras] = [&state.points, &state.ids, &state.extras].map(remains);
+        points.change(|new, _| {
+            new.schema = Arc::clone(&state.schema);
+            Ok(())
+        })?;
+
+        // Later rows win, so the least certain go first.
+        let mut sources: Vec<(Address, bool)> = Vec::new();
+        if !by_id.whole && !by_site.whole {
+            sources.extend(
+                by_site
+                    .orphans
+                    .iter()
+                    .map(|&leaf| (leaf, true))
+                    .chain(by_id.orphans.iter().map(|&leaf| (leaf, false))),
+            );
+            sources.sort_by_key(|(leaf, _)| (wreck.finds[&leaf.version].current, leaf.version));
+        }
+        let guessed = sources
+            .iter()
+            .map(|source| &source.0)
+            .chain(&extras.orphans)
+            .any(|leaf| !wreck.finds[&leaf.version].current);
+        sources.extend(by_site.leaves.iter().filter(|_| !by_id.whole).map(|&leaf| (leaf, true)));
+        sources.extend(by_id.leaves.iter().map(|&leaf| (leaf, false)));
+        let mut loader = points.loader()?;
+        for (leaf, is_by_site) in sources {
+            each_row(wreck, if is_by_site { &state.points } else { &state.ids }, leaf, |row| {
+                let point = if is_by_site { Point::of(row) } else { Point::by_id(row) };
+                loader.stage(&Change {
+                    weight: Some(point.weight),
+                    ..Change::moving(point.id, &point.position)
+                })
+            })?;
+        }
+        loader.finish()?;
+
+        // Outdated rows may claim one key for two points. The doubtful keys are then left out.
+        let described = match self.copy_extras(wreck, points, &extras.orphans, &extras.leaves, true)
+        {
+            Err(Error::KeyTaken { .. }) => {
+                self.copy_extras(wreck, points, &extras.orphans, &extras.leaves, false)
+            }
+            outcome => outcome,
+        };
+        let lost = |had: u64, has: u64| (self.current && !guessed).then(|| had.saturating_sub(has));
+        described.map(|()| Recovered {
+            collection: state.name.clone(),
+            points: points.len(),
+            points_lost: lost(state.ids.len(), points.len()),
+            properties_lost: lost(state.extras.len(), points.state.extras.len()),
+            views: Vec::new(),
+            current: self.current && !guessed,
+        })
+    }
+
+    fn copy_extras(
+        &self,
+        wreck: &Wreck,
+        points: &mut CollectionMut,
+        orphans: &[Address],
+        leaves: &[Address],
+        trust_keys: bool,
+    ) -> Result<()> {
+        let (stored, pager) = (points.state.clone(), points.pager.clone());
+        let mut loader = points.loader()?;
+        for (&leaf, keyed) in orphans
+            .iter()
+            .map(|leaf| (leaf, trust_keys))
+            .chain(leaves.iter().map(|leaf| (leaf, true)))
+        {
+            each_row(wreck, &self.state.extras, leaf, |row| {
+                let (Some(point), extras) =
+                    (stored.get(&pager, row.id())?, Extras::decode(row.bytes())?)
+                else {
+                    return Ok(());
+                };
+                loader.schema.name_unknown(extras.properties.unwrap_or_default())?;
+                let extras = Extras { key: extras.key.filter(|_| keyed), ..extras };
+                loader.stage(&Change { extras, ..Change::moving(point.id, &point.position) })
+            })?;
+        }
+        loader.finish().map(drop)
+    }
+}
+
+/// Visits the rows of a leaf. One that makes no sense is passed over; a failing disk is not.
+fn each_row(
+    wreck: &Wreck,
+    tree: &Tree,
+    leaf: Address,
+    mut visit: impl FnMut(Row) -> Result<()>,
+) -> Result<()> {
+    let Ok(leaf) = tree.layout().salvage(wreck, leaf) else { return Ok(()) };
+    (0..leaf.len()).try_for_each(|row| {
+        visit(leaf.row(row))
+            .or_else(|error| if matches!(error, Error::Io { .. }) { Err(error) } else { Ok(()) })
+    })
+}

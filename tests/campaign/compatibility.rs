@@ -1,0 +1,131 @@
+//! Files of released formats open whole, for good.
+
+use std::path::Path;
+
+use quadrel::{
+    ClosestPair, Database, Properties, Record, Space, Spanner, SpannerMethod, Value, Wspd,
+};
+
+use crate::model::Model;
+use crate::model::views::assert_views;
+
+const COLLECTIONS: [(&str, Space, u64); 5] = [
+    ("plane", Space::Planar(2), 90),
+    ("many", Space::Planar(2), 700),
+    ("room", Space::Planar(3), 40),
+    ("eight", Space::Planar(8), 10),
+    ("globe", Space::Geographic, 60),
+];
+
+/// What the fixture holds. This must never change.
+fn contents(space: Space, len: u64) -> Model {
+    let mut model = Model::new(space);
+    for id in 1..=len {
+        let coordinate = |axis: u64| {
+            ((id % (len - 3) * (37 + 24 * axis) * (id % (len - 3) + 5)) % 1801) as f64 / 10.0 - 90.0
+        };
+        let entry =
+            model.insert(id, &(0..space.dimensions() as u64).map(coordinate).collect::<Vec<_>>());
+        match id % 20 {
+            1 => entry.weight = -2.5,
+            2 => entry.key = Some(format!("clé {id}")),
+            3 => entry.payload = Some(vec![id as u8; if id == 3 { 5000 } else { 3 }]),
+            4 => {
+                let list = vec![
+                    Value::Null,
+                    false.into(),
+                    true.into(),
+                    i64::MIN.into(),
+                    u64::MAX.into(),
+                    0.1.into(),
+                ];
+                entry.properties = Properties::new()
+                    .with("text", "00501")
+                    .with("map", Properties::new().with("list", list));
+            }
+            _ => {}
+        }
+    }
+    if space == Space::Planar(8) {
+        model.insert(u64::MAX, &[f64::MAX, 5e-324, 0.0, -1.0, 1.0, f64::MIN, 1e-200, 1e200]);
+    }
+    model
+}
+
+/// Writes a fixture in the current format.
+fn write(path: &Path) {
+    let mut db = Database::create(path).unwrap();
+    let tx = db.begin_write().unwrap();
+    for (name, space, len) in COLLECTIONS {
+        let mut points = tx.create_collection(name, space).unwrap();
+        for (id, entry) in contents(space, len).points {
+            let record = Record::new(id, entry.position)
+                .unwrap()
+                .weight(entry.weight)
+                .properties(entry.properties);
+            let record = record.key(entry.key.unwrap_or_default());
+            points
+                .put(
+                    &entry
+                        .payload
+                        .iter()
+                        .fold(record, |record, payload| record.payload(payload).unwrap()),
+                )
+                .unwrap();
+        }
+    }
+    for name in ["plane", "room", "globe"] {
+        let mut points = tx.collection(name).unwrap();
+        points.create_view("wspd", Wspd::separation(2.5)).unwrap();
+        points.create_view("cover", Spanner::stretch(1.5).faults(1)).unwrap();
+        points.create_view("textbook", Spanner::stretch(3.0).method(SpannerMethod::Wspd)).unwrap();
+        points.create_view("closest", ClosestPair::new()).unwrap();
+    }
+    tx.collection("plane").unwrap().create_view("across", ClosestPair::with("many")).unwrap();
+    tx.commit().unwrap();
+    db.compact().unwrap();
+}
+
+fn assert_opens_checks_and_updates(path: &Path) {
+    let (db, rng, many) = (
+        Database::open(path).unwrap(),
+        &mut fastrand::Rng::with_seed(1),
+        contents(Space::Planar(2), 700),
+    );
+    db.check().unwrap();
+    let tx = db.begin_write().unwrap();
+    for ((name, space, len), views) in COLLECTIONS.into_iter().zip([5, 0, 4, 0, 4]) {
+        let (mut points, mut model) = (tx.collection(name).unwrap(), contents(space, len));
+        let positions: Vec<_> = model.points.values().map(|entry| entry.position.clone()).collect();
+        model.assert_matches(&points, rng, &positions);
+        assert_eq!(points.views().unwrap().len(), views);
+        assert!(points.delete(5).unwrap() && !points.insert(4, &positions[6]).unwrap());
+        model.points.remove(&5);
+        model.insert(4, &positions[6]);
+        model.assert_matches(&points, rng, &positions);
+        assert_views(&points, &model, &many, rng);
+    }
+    tx.commit().unwrap();
+    db.check().unwrap();
+}
+
+#[test]
+fn the_file_of_format_1_opens_checks_and_updates() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("db");
+    std::fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/format-1.quadrel"), &path)
+        .unwrap();
+    assert_opens_checks_and_updates(&path);
+}
+
+/// `QUADREL_WRITE_FIXTURE=path` keeps the file, for when a new format needs a fixture.
+#[test]
+fn a_new_file_opens_checks_and_updates() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("db");
+    write(&path);
+    if let Some(kept) = std::env::var_os("QUADREL_WRITE_FIXTURE") {
+        std::fs::copy(&path, kept).unwrap();
+    }
+    assert_opens_checks_and_updates(&path);
+}

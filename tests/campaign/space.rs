@@ -1,0 +1,35 @@
+//! The size of a file under endless change.
+
+use quadrel::{ClosestPair, Database, Space, Spanner, Wspd};
+
+use crate::sized;
+
+#[test]
+fn endless_moves_reach_a_steady_size() {
+    let (folder, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+    let path = folder.path().join("db");
+    let db = Database::create(&path).unwrap();
+    let tx = db.begin_write().unwrap();
+    let mut points = tx.create_collection("points", Space::Planar(2)).unwrap();
+    points.bulk_insert((0..2000).map(|id| (id, [rng.f64(), rng.f64()]))).unwrap();
+    points.create_view("wspd", Wspd::default()).unwrap();
+    points.create_view("spanner", Spanner::default()).unwrap();
+    points.create_view("closest", ClosestPair::new()).unwrap();
+    drop(points);
+    tx.commit().unwrap();
+    let [halfway, end] = [(); 2].map(|()| {
+        for _ in 0..sized(30, 1000) {
+            let tx = db.begin_write().unwrap();
+            let mut points = tx.collection("points").unwrap();
+            assert!(
+                (0..100).all(|_| !points.insert(rng.u64(..2000), [rng.f64(), rng.f64()]).unwrap())
+            );
+            drop(points);
+            tx.commit().unwrap();
+        }
+        path.metadata().unwrap().len()
+    });
+    println!("{halfway} bytes halfway, and {end} at the end");
+    assert!(end <= halfway * 5 / 4 || end < 4 << 20);
+    db.check().unwrap();
+}

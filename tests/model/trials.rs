@@ -1,0 +1,163 @@
+//! Trials of faults and damage, which the campaign and the fuzzers both run.
+
+use fastrand::Rng;
+use quadrel::internals::open_on;
+use quadrel::{Database, Error, Options, Region, Result};
+
+use super::disk::Disk;
+use super::script::{Script, VIEWS};
+use super::views::Replica;
+
+/// The default, exclusive or quick-recovery mode, with so little memory that transactions spill.
+pub fn options(mode: usize) -> Options {
+    Options::new().memory(1 << 20).exclusive(mode % 3 == 1).quick_recovery(mode % 3 == 2)
+}
+
+/// Opens what a crash left. It must be sound, hold the last acknowledged commit or the one after,
+/// and take another.
+pub fn assert_recovers(
+    bytes: Vec<u8>,
+    options: &Options,
+    ids: u64,
+    acknowledged: u64,
+    in_flight: bool,
+) {
+    let (db, mut script) = (open_on(Disk::holding(bytes), options).unwrap(), Script::new(ids));
+    script.follow(&db.begin_read().unwrap()).unwrap();
+    let allowed = acknowledged..=acknowledged + u64::from(in_flight);
+    assert!(
+        allowed.contains(&script.commits),
+        "commit {} where {allowed:?} was promised",
+        script.commits
+    );
+    db.check().unwrap();
+    script.commit(&db).unwrap();
+}
+
+/// Runs the script on a disk whose calls fail for a while, and then cuts the power.
+pub fn survive_failures(
+    mode: usize,
+    commits: u64,
+    first_failure: usize,
+    failures: usize,
+    rng: &mut Rng,
+) {
+    let (disk, options, mut script) = (Disk::default(), options(mode), Script::new(60));
+    let db = open_on(disk.clone(), &options).unwrap();
+    disk.fail(disk.calls() + first_failure..disk.calls() + first_failure + failures);
+    let failure = (0..commits).find_map(|_| script.commit(&db).err());
+    let unknown = matches!(failure, Some(Error::CommitUnknown(_)));
+    let acknowledged = script.commits - u64::from(failure.is_some());
+    assert!(unknown || matches!(failure, None | Some(Error::Io { .. })), "{failure:?}");
+    // The handle may refuse to go on, but must not show the failed transaction.
+    let mut seen = Script::new(60);
+    if db.begin_read().and_then(|snapshot| seen.follow(&snapshot)).is_ok() {
+        assert!(seen.commits == acknowledged || (unknown && seen.commits == acknowledged + 1));
+    }
+    drop(db);
+    assert_recovers(disk.after_power_loss(disk.moment(), rng), &options, 60, acknowledged, unknown);
+}
+
+/// A cleanly closed database, with what it holds.
+pub struct Specimen {
+    pub bytes: Vec<u8>,
+    pub script: Script,
+    views: Vec<Replica>,
+}
+
+impl Specimen {
+    pub fn new(ids: u64, commits: u64, compact: bool) -> Self {
+        let (disk, mut script) = (Disk::default(), Script::new(ids));
+        let mut db = open_on(disk.clone(), &options(commits as usize)).unwrap();
+        (0..commits).for_each(|_| script.commit(&db).unwrap());
+        if compact {
+            db.compact().unwrap();
+        }
+        let views = script.follow(&db.begin_read().unwrap()).unwrap();
+        db.close().unwrap();
+        Self { bytes: disk.bytes(), script, views }
+    }
+
+    /// Every use of a damaged copy must give the right answer, or say that it is damaged. Returns
+    /// whether anything said so.
+    pub fn assert_damage_is_told(&self, opened: Result<Database>) -> bool {
+        let said = std::cell::Cell::new(false);
+        let told = |outcome: Result<()>| match outcome {
+            Ok(()) => false,
+            Err(Error::MustReopen) if said.get() => true,
+            Err(Error::Damaged(_) | Error::NotADatabase(_)) => {
+                said.set(true);
+                true
+            }
+            Err(other) => panic!("damage was reported as: {other}"),
+        };
+        let db = match opened {
+            Ok(db) => db,
+            Err(error) => return told(Err(error)),
+        };
+        let mut script = self.script.clone();
+        let checked = told(db.check());
+        let read =
+            told(db.begin_read().and_then(|snapshot| script.follow(&snapshot)).map(|views| {
+                assert!(
+                    script.commits == self.script.commits && views == self.views,
+                    "a view was misread"
+                );
+            }));
+        assert!(checked || !read, "the check missed what a read found");
+        match script.commit(&db) {
+            Ok(()) => {
+                let outcome = db
+                    .begin_read()
+                    .and_then(|snapshot| script.follow(&snapshot))
+                    .and_then(|_| db.check());
+                assert!(
+                    checked || outcome.is_ok(),
+                    "a file that passed its check failed after a commit: {outcome:?}"
+                );
+            }
+            Err(Error::ReadOnly) => {}
+            Err(error) => {
+                assert!(checked, "a file that passed its check refused a commit: {error}")
+            }
+        }
+        checked
+    }
+}
+
+/// Uses a database whose values have valid checksums and any contents. Nothing may panic or hang.
+pub fn exercise(db: &Database) {
+    let checked = db.check();
+    let read = || -> Result<()> {
+        let points = db.begin_read()?.collection("points")?;
+        let attempts: [&dyn Fn() -> Result<()>; 5] = [
+            &|| {
+                points
+                    .points_by_id()?
+                    .take(5000)
+                    .try_for_each(|point| points.properties(point?.id).map(drop))
+            },
+            &|| points.nearest([0.0, 0.0])?.take(5000).try_for_each(|hit| hit.map(drop)),
+            &|| points.count(&Region::ball([1.0, 1.0], 50.0)?).and(points.id_of("k7")).map(drop),
+            &|| VIEWS.iter().try_for_each(|name| Replica::read(&points, name).map(drop)),
+            &|| points.spanner("spanner")?.route_avoiding(1, 2, &[]).map(drop),
+        ];
+        attempts.map(|attempt| attempt()).into_iter().collect()
+    };
+    let write = || -> Result<()> {
+        let tx = db.begin_write()?;
+        let mut points = tx.collection("points")?;
+        (0..6).try_for_each(|id| {
+            points.insert(id, [id as f64, 2.0]).and_then(|_| points.delete(id + 9)).map(drop)
+        })?;
+        points.bulk_insert((0..30).map(|id| (3 * id, [0.5, id as f64])))?;
+        drop(points);
+        tx.commit()
+    };
+    for outcome in [read(), write()] {
+        assert!(
+            checked.is_err() || !matches!(outcome, Err(Error::Damaged(_))),
+            "the check missed: {outcome:?}"
+        );
+    }
+}
