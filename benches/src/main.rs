@@ -5,6 +5,7 @@ mod opening;
 mod peers;
 mod points;
 mod proximity;
+mod recovery;
 mod report;
 mod scaling;
 mod views;
@@ -18,6 +19,7 @@ use clap::{Parser, ValueEnum};
 enum Suite {
     Points,
     Opening,
+    Recovery,
     Views,
     Proximity,
     Scaling,
@@ -61,6 +63,7 @@ fn main() -> Result<()> {
     let suites: &[(Suite, &str, Run)] = &[
         (Suite::Points, "points", points::run),
         (Suite::Opening, "opening", opening::run),
+        (Suite::Recovery, "recovery", recovery::run),
         (Suite::Views, "views", views::run),
         (Suite::Proximity, "proximity", proximity::run),
         (Suite::Scaling, "scaling", scaling::run),

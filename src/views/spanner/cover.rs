@@ -34,6 +34,9 @@ struct Cone {
     scale: f64,
 }
 
+/// A cone, with its `w` in two coordinates along the surface.
+type Flattened<'a> = ([f64; 2], &'a Cone);
+
 /// What the list of a site covers.
 pub struct Cover {
     site: Position,
@@ -135,7 +138,7 @@ impl Cover {
                 [(w[1] * x - w[0] * y) / across, w[2] * across - (w[0] * x + w[1] * y) * z / across]
             }
         };
-        let mut around: SmallVec<[([f64; 2], &Cone); 12]> = self
+        let mut around: SmallVec<[Flattened; 12]> = self
             .cones
             .iter()
             .filter(|cone| usable(cone))
@@ -144,7 +147,7 @@ impl Cover {
         let turn = |[x, y]: [f64; 2]| (1.0 - x / (x.abs() + y.abs())).copysign(y);
         around.sort_unstable_by(|a, b| turn(a.0).total_cmp(&turn(b.0)));
         let length = |[x, y]: [f64; 2]| (x * x + y * y).sqrt();
-        let between = |(&(u, first), &(v, second)): (&([f64; 2], &Cone), &([f64; 2], &Cone))| {
+        let between = |(&(u, first), &(v, second)): (&Flattened, &Flattened)| {
             let half_cos =
                 ((1.0 + (u[0] * v[0] + u[1] * v[1]) / (length(u) * length(v))) / 2.0).sqrt();
             let room = [length(u) * half_cos - first.b, length(v) * half_cos - second.b]
