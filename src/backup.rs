@@ -16,7 +16,7 @@ impl Database {
         let states = catalog.all(pager)?;
         let settings = Options::new().memory(16 << 20).settings()?;
         monitor.begin("copying", pager.stored_values()?.unwrap_or(0));
-        Store::create(to.as_ref(), false, settings, |store| {
+        Store::create(to.as_ref(), false, self.permissions.clone(), settings, |store| {
             let (mut writer, mut batch) = (store.begin_write()?, Batch::default());
             let mut copy = |wanted: Address| {
                 pager.read(wanted.number, |address, body| {

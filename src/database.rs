@@ -13,6 +13,8 @@ use crate::{Error, Monitor, Options, Result, Snapshot, Transaction};
 pub struct Database {
     pub(crate) workspace: Arc<Workspace>,
     pub(crate) monitor: Monitor,
+    /// Those of the file, which a backup gets too.
+    pub(crate) permissions: Option<std::fs::Permissions>,
 }
 
 impl Database {

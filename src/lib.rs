@@ -78,9 +78,9 @@ pub use error::{Error, Result};
 pub use geometry::{Cell, Metric, Position, Space, ToPosition};
 pub use monitor::{Monitor, Progress};
 pub use options::Options;
-pub use proximity::{Clusters, Membership, Proximity, Sample};
+pub use proximity::{Clusters, Membership, NeighborTable, Proximity, Sample};
 pub use query::{Count, Edge, Edges, Nearest, Neighbor, Point, Points, Region, Search, Within};
-pub use recovery::Recovered;
+pub use recovery::{Recovered, Recovery};
 pub use transaction::{Snapshot, Transaction};
 pub use value::{Properties, Value};
 pub use views::{

@@ -32,7 +32,8 @@ pub const COVER_EDGES_A_POINT: u64 = 200;
 /// The most pairs or edges that a view may be estimated to have when it is built.
 pub const VIEW_ENTRIES: u64 = 10_000_000_000;
 
-/// The most points of a [proximity](crate::Proximity) analysis that does not stream.
+/// The most points of a [proximity](crate::Proximity) analysis that does not stream, and the most
+/// entries of a [`NeighborTable`](crate::NeighborTable).
 pub const ANALYSED_POINTS: usize = 2_000_000_000;
 
 /// The smallest memory budget, in bytes.

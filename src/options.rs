@@ -93,7 +93,7 @@ impl Options {
                     .map_err(Error::certain)
                     .and_then(|()| store.close())
             };
-            match Store::create(path, empty, settings, fill) {
+            match Store::create(path, empty, None, settings, fill) {
                 // Another process made it first.
                 Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::AlreadyExists => {}
                 outcome => outcome?,
@@ -106,7 +106,8 @@ impl Options {
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
         let store = Store::open(path.as_ref(), self.settings()?)?;
         let path = std::path::absolute(path)?;
-        Ok(self.assemble(store, folder_of(&path).to_owned()))
+        let permissions = Some(path.metadata()?.permissions());
+        Ok(Database { permissions, ..self.assemble(store, folder_of(&path).to_owned()) })
     }
 
     /// Makes a database that has no file. Its contents do not count against the memory budget.
@@ -139,7 +140,7 @@ impl Options {
             sort_memory: 3 * twentieth,
             dirty_memory: 2 * twentieth,
         };
-        Database { workspace: workspace.into(), monitor: self.monitor.clone() }
+        Database { workspace: workspace.into(), permissions: None, monitor: self.monitor.clone() }
     }
 }
 

@@ -12,8 +12,19 @@ use crate::collection::{Change, Extras, State};
 use crate::store::frame::Address;
 use crate::store::{Store, Wreck, folder_of};
 use crate::tree::{Layout, Row, Tree};
-use crate::views::{Definition, View};
+use crate::views::View;
 use crate::{CollectionMut, Error, Options, Point, Result};
+
+/// What a recovery saved.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Recovery {
+    /// The collections of the new file.
+    pub collections: Vec<Recovered>,
+    /// Whether the list of collections was readable. If not, whole collections may be missing, and
+    /// so may views.
+    pub all_collections: bool,
+}
 
 /// What a recovery saved of one collection.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,6 +40,8 @@ pub struct Recovered {
     pub properties_lost: Option<u64>,
     /// The views that were built anew.
     pub views: Vec<String>,
+    /// The views that could not be: their other collection is lost, or they are too large.
+    pub views_lost: Vec<String>,
     /// Whether all that was saved is known to be from the latest commit. If not, points may have
     /// earlier positions or properties, and deleted ones may be back.
     pub current: bool,
@@ -37,18 +50,17 @@ pub struct Recovered {
 impl Options {
     /// Copies every readable point of a damaged database into a new file, and rebuilds the views.
     ///
-    /// The original is only read, and must not be open for writing. It fails if `to` exists.
-    pub fn recover(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) -> Result<Vec<Recovered>> {
+    /// The original is only read, and must not be open for writing. It fails if `to` exists,
+    /// or if nothing is left to copy.
+    pub fn recover(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) -> Result<Recovery> {
         let (from, to) = (from.as_ref(), to.as_ref());
         let wreck = &Wreck::scan(from, self.watcher())?;
-        if wreck.finds.is_empty() {
-            return Err(Error::damaged(format_args!(
-                "nothing in {} can be read as Quadrel data",
-                from.display()
-            )));
+        let (collections, all_collections) = collections(wreck);
+        if collections.is_empty() && !all_collections {
+            return Err(Error::damaged(format_args!("no points are left in {}", from.display())));
         }
-        let collections = collections(wreck);
-        Store::create(to, false, self.clone().read_only(false).settings()?, |store| {
+        let permissions = Some(from.metadata()?.permissions());
+        Store::create(to, false, permissions, self.clone().read_only(false).settings()?, |store| {
             store.initialize(&mut Head::first()?)?;
             let db = self.assemble(store, folder_of(to).to_owned());
             let (tx, mut reports) = (db.begin_write()?, Vec::new());
@@ -65,17 +77,20 @@ impl Options {
                         .and_then(|peer| collections.get(&peer))
                         .map(|peer| peer.state.name.clone())
                 };
-                for view in state
-                    .visible_views()
-                    .filter(|view| view.peer().is_none() || peer(view).is_some())
-                {
-                    points
-                        .create_view(&view.name, Definition::kind(view.definition, peer(view)))?;
-                    report.views.push(view.name.clone());
+                for view in state.visible_views() {
+                    let kind = view.definition.kind(peer(view));
+                    if view.peer().is_some() == peer(view).is_some()
+                        && kind.admit(state.space, points.len()).is_ok()
+                    {
+                        points.create_view(&view.name, kind)?;
+                        report.views.push(view.name.clone());
+                    } else {
+                        report.views_lost.push(view.name.clone());
+                    }
                 }
             }
             tx.commit().map_err(Error::certain)?;
-            db.close().map(|()| reports)
+            db.close().map(|()| Recovery { collections: reports, all_collections })
         })
     }
 }
@@ -83,25 +98,35 @@ impl Options {
 /// A collection as the damaged file describes it.
 struct Remnant {
     state: State,
-    /// Whether the descriptor is the latest. If not, it gives only names.
+    /// Whether the descriptor's roots are worth following. If not, it gives only names.
+    rooted: bool,
+    /// Whether it is known to be from the latest commit.
     current: bool,
 }
 
-/// The collections by number.
-fn collections(wreck: &Wreck) -> BTreeMap<u64, Remnant> {
-    let head = wreck.finds.values().find(|find| find.address.number == 0 && find.current);
+/// The collections by number, and whether they are known to be all.
+fn collections(wreck: &Wreck) -> (BTreeMap<u64, Remnant>, bool) {
+    // A head that is newer than everything else is at least a consistent state.
+    let newest = wreck
+        .finds
+        .values()
+        .max_by_key(|find| (find.current && find.address.number == 0, find.address.version));
+    let newest = newest.filter(|find| find.address.number == 0);
+    let certain = newest.is_some_and(|find| find.current);
     let head =
-        head.and_then(|find| wreck.get(find.address, Head::decode).ok()).map(|(head, _)| head);
+        newest.and_then(|find| wreck.get(find.address, Head::decode).ok()).map(|(head, _)| head);
     let (rootless, catalog) = (head.is_none(), Catalog::open(head.unwrap_or_default()).tree);
     let (remains, mut found) = (catalog.remains(wreck, rootless), BTreeMap::<u64, Remnant>::new());
     for address in remains.orphans.iter().chain(&remains.leaves) {
-        let current = wreck.finds[&address.version].current || remains.leaves.contains(address);
+        let (reachable, named) =
+            (wreck.finds[&address.version].current, remains.leaves.contains(address));
+        let (rooted, current) = (reachable || named, reachable || (named && certain));
         let Ok(leaf) = catalog.layout().salvage(wreck, *address) else { continue };
         for state in (0..leaf.len())
             .filter_map(|row| State::decode(leaf.row(row).word(1), leaf.row(row).bytes()).ok())
         {
             found.retain(|_, earlier| earlier.state.name != state.name);
-            found.insert(state.number, Remnant { state, current });
+            found.insert(state.number, Remnant { state, rooted, current });
         }
     }
     if !remains.whole {
@@ -112,18 +137,22 @@ fn collections(wreck: &Wreck) -> BTreeMap<u64, Remnant> {
             .filter_map(Layout::tag_of_leaf);
         for state in tags.filter_map(State::owning) {
             if found.values().all(|known| known.state.name != state.name) {
-                found.entry(state.number).or_insert(Remnant { state, current: false });
+                found.entry(state.number).or_insert(Remnant {
+                    state,
+                    rooted: false,
+                    current: false,
+                });
             }
         }
     }
-    found
+    (found, remains.whole && certain)
 }
 
 impl Remnant {
     fn copy(&self, wreck: &Wreck, points: &mut CollectionMut) -> Result<Recovered> {
         let state = &self.state;
         let remains = |tree: &Tree| {
-            if self.current {
+            if self.rooted {
                 tree.remains(wreck, false)
             } else {
                 Tree::new(tree.layout()).remains(wreck, true)
@@ -181,6 +210,7 @@ impl Remnant {
             points_lost: lost(state.ids.len(), points.len()),
             properties_lost: lost(state.extras.len(), points.state.extras.len()),
             views: Vec::new(),
+            views_lost: Vec::new(),
             current: self.current && !guessed,
         })
     }
@@ -215,7 +245,8 @@ impl Remnant {
     }
 }
 
-/// Visits the rows of a leaf. One that makes no sense is passed over; a failing disk is not.
+/// Visits the rows of a leaf. What cannot be read, or makes no sense, is lost. A failure to
+/// write the new file is an error.
 fn each_row(
     wreck: &Wreck,
     tree: &Tree,

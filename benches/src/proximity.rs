@@ -108,16 +108,10 @@ fn answer(points: &Collection, task: &str, distance: f64) -> Result<(Vec<f64>, f
     let proximity = points.proximity();
     Ok(match task {
         "neighbors" => {
-            let (found, seconds) = timed(|| {
-                let mut found = Vec::with_capacity(K * points.len() as usize);
-                for edge in proximity.neighbors(K)? {
-                    found.push(edge.map(|edge| (edge.a as u32, edge.b as u32, edge.distance))?);
-                }
-                Ok(found)
-            })?;
-            let mut lists: Vec<_> = found.chunks(K).collect();
-            lists.sort_by_key(|list| list[0].0);
-            (lists.into_iter().flatten().map(|edge| edge.2).collect(), seconds)
+            let (table, seconds) = timed(|| Ok(proximity.neighbor_table(K)?))?;
+            let mut rows: Vec<_> = table.ids.iter().zip(table.distances.chunks(K)).collect();
+            rows.sort_by_key(|row| row.0);
+            (rows.into_iter().flat_map(|row| row.1).copied().collect(), seconds)
         }
         "tree" => {
             timed(|| Ok(proximity.spanning_tree()?.iter().map(|edge| edge.distance).collect()))?

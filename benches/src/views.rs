@@ -46,13 +46,13 @@ pub fn run(settings: &Settings) -> Result<String> {
             // This loads the cache.
             db.check()?;
             let mut oldest = 0;
-            for batch in [1, (len as u64 / 10).min(1000)] {
+            for batch in [1, 10, (len as u64 / 10).min(1000)] {
                 let (updates, commit) = churn(
                     &db,
                     len as u64,
                     &mut oldest,
                     batch,
-                    settings.rounds * if batch == 1 { 100 } else { 1 },
+                    settings.rounds * (200 / batch as usize).clamp(1, len / 30),
                 )?;
                 let show = |cost: &Samples| {
                     [mean(cost), cost.quantile(0.99), cost.quantile(1.0)].map(duration).join(", ")
@@ -65,7 +65,7 @@ pub fn run(settings: &Settings) -> Result<String> {
                 [&[kind.name().to_owned(), len.to_string(), duration(build)][..], &sizes].concat(),
             );
         }
-        for ((_, _, small), (batch, build, large)) in costs.iter().zip(&costs[4..]) {
+        for ((_, _, small), (batch, build, large)) in costs.iter().zip(&costs[6..]) {
             let each = |ratio: &dyn Fn(usize) -> f64| [0, 1, 2].map(ratio).map(figure).join(", ");
             ratios.push(vec![
                 kind.name().to_owned(),

@@ -52,7 +52,7 @@ impl Proximity<'_> {
     /// its nearest core point if that is so near, and is noise if not. With `min_points` of 1 the
     /// clusters are the connected components.
     ///
-    /// It takes O(n) memory and about O(n log n) time, whatever the distance.
+    /// It takes O(n) memory and about O(n log n) time, also for a long distance.
     pub fn dbscan(&self, distance: f64, min_points: u64) -> Result<Clusters> {
         let join = self.alone()?;
         let limit = join.gauge.limit(non_negative("distance", distance)?);
@@ -165,7 +165,18 @@ impl<const D: usize> Linker<'_, D> {
         {
             return;
         }
+        // A leaf is split no further, and its box may reach much that its points do not.
+        let misses = |leaf: usize, other: usize| {
+            let far = |site| {
+                self.sites.near(&Group::point(self.sites.at[site]), &self.sites.nodes[other])
+                    > self.limit
+            };
+            self.sites.children(leaf).is_none()
+                && self.sites.nodes[other].sites().len() > 256
+                && self.cores(leaf).all(far)
+        };
         match self.sites.split(a, self.sites, b) {
+            _ if misses(a, b) || misses(b, a) => {}
             Some(pairs) => pairs.into_iter().for_each(|(a, b)| self.between(a, b)),
             None => self.between_leaves(a, b),
         }

@@ -1,4 +1,4 @@
-//! The nearest neighbours of eight nearby points at once, one to a SIMD lane.
+//! The nearest neighbours of all the points of a block at once, one to a SIMD lane.
 //!
 //! Each candidate sinks through the lanes' sorted lists without a branch. Its number rides in the
 //! last bits of its key, so keys that agree in the other bits have no reliable order. A list with
@@ -13,20 +13,27 @@ use crate::geometry::{LANES, Position, Probe, take_least};
 use crate::tree::{Node, NodeRef};
 use crate::{Edge, Result};
 
-pub const GROUP: usize = 8;
-
 /// The longest list: the neighbours, the point itself, and one more to reveal a tie at the end.
 const DEPTH: usize = 34;
 /// The bits of a key that number a candidate.
-const NUMBER: u64 = 1023;
+const NUMBER: u64 = 4095;
+
+/// Up to eight of the points that search.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Half {
+    from: [[f64; 8]; 3],
+    /// For each rank, the keys in each lane.
+    lists: [[f64; 8]; DEPTH],
+}
 
 pub struct GroupSearch<'a> {
     join: Join<'a>,
     /// The length of the lists.
     depth: usize,
-    from: [[f64; GROUP]; 3],
-    /// For each rank, the keys in each lane.
-    lists: [[f64; GROUP]; DEPTH],
+    halves: [Half; 2],
+    /// How many points search.
+    len: usize,
     candidates: Vec<([f64; 3], u64)>,
     /// No lane needs a candidate with a greater key.
     limit: f64,
@@ -34,48 +41,48 @@ pub struct GroupSearch<'a> {
 
 impl<'a> GroupSearch<'a> {
     pub fn new(join: Join<'a>, k: usize) -> Self {
-        let (depth, candidates) = (k.saturating_add(usize::from(join.alone) + 1), Vec::new());
-        Self {
-            join,
-            depth,
-            from: [[0.0; GROUP]; 3],
-            lists: [[0.0; GROUP]; DEPTH],
-            candidates,
-            limit: 0.0,
-        }
+        let (depth, half) = (
+            k.saturating_add(usize::from(join.alone) + 1),
+            Half { from: [[0.0; 8]; 3], lists: [[0.0; 8]; DEPTH] },
+        );
+        Self { join, depth, halves: [half; 2], len: 0, candidates: Vec::new(), limit: 0.0 }
     }
 
-    /// Searches from some rows of a leaf. Returns `false` if this kind of search does not apply.
-    pub fn run(&mut self, leaf: &Node, rows: Range<usize>) -> Result<bool> {
-        let axes = self.join.own.space.axes();
+    /// Searches from a block of a leaf. Returns `false` if this kind of search does not apply.
+    pub fn run(&mut self, leaf: &Node, block: usize) -> Result<bool> {
+        let (axes, rows) = (self.join.own.space.axes(), leaf.block(block));
         let applies = self.depth <= DEPTH && axes <= 3 && self.join.gauge.sums_squares();
         let Some(root) = self.join.other.root()?.filter(|_| applies) else { return Ok(false) };
-        for (axis, lanes) in self.from.iter_mut().enumerate().take(axes) {
-            *lanes = std::array::from_fn(|lane| {
-                f64::from_bits(leaf.row(rows.start + lane.min(rows.len() - 1)).word(axis))
-            });
-        }
-        let side = |pick: fn(f64, f64) -> f64| {
-            Position::from_fn(axes, |axis| {
-                self.from[axis].into_iter().fold(self.from[axis][0], pick)
-            })
-        };
-        let (low, high) = (side(f64::min), side(f64::max));
-        if self.join.alone && rows.len() > 1 && low == high {
+        let sides = |axis| leaf.boxes(0).sides(block, axis);
+        let (low, high) = (
+            Position::from_fn(axes, |axis| sides(axis).0),
+            Position::from_fn(axes, |axis| sides(axis).1),
+        );
+        if self.join.alone && rows.len() >= self.depth && low == high {
             return Ok(false);
         }
-        self.lists[..self.depth].fill([f64::INFINITY; GROUP]);
+        for (half, first) in self.halves.iter_mut().zip(rows.clone().step_by(8)) {
+            for (axis, lanes) in half.from.iter_mut().enumerate().take(axes) {
+                *lanes = std::array::from_fn(|lane| {
+                    f64::from_bits(leaf.row((first + lane).min(rows.end - 1)).word(axis))
+                });
+            }
+            half.lists[..self.depth].fill([f64::INFINITY; 8]);
+        }
         self.candidates.clear();
-        self.limit = f64::INFINITY;
+        (self.len, self.limit) = (rows.len(), f64::INFINITY);
         self.visit(&root, Probe::spanning(&low, &high))
     }
 
-    /// Appends the edges of one lane's point, unless its list ends in a near-tie.
+    /// Appends the edges of the point at this place in the block, unless its list ends in a
+    /// near-tie.
     #[inline]
-    pub fn emit(&self, lane: usize, a: u64, edges: &mut Vec<Edge>) -> bool {
-        let (lists, start, gauge) = (&self.lists[..self.depth], edges.len(), self.join.gauge);
+    pub fn emit(&self, place: usize, a: u64, edges: &mut Vec<Edge>) -> bool {
+        let (half, lane, start, gauge) =
+            (&self.halves[place / 8], place % 8, edges.len(), self.join.gauge);
+        let lists = &half.lists[..self.depth];
         let ties =
-            |pair: &[[f64; GROUP]]| pair[1][lane].to_bits() - pair[0][lane].to_bits() <= 3 * NUMBER;
+            |pair: &[[f64; 8]]| pair[1][lane].to_bits() - pair[0][lane].to_bits() <= 3 * NUMBER;
         if ties(&lists[self.depth - 2..]) {
             return false;
         }
@@ -84,7 +91,7 @@ impl<'a> GroupSearch<'a> {
             |keys| {
                 let (at, b) = self.candidates[(keys[lane].to_bits() & NUMBER) as usize];
                 let key =
-                    gauge.key_of::<3>(std::array::from_fn(|axis| at[axis] - self.from[axis][lane]));
+                    gauge.key_of::<3>(std::array::from_fn(|axis| at[axis] - half.from[axis][lane]));
                 Edge { a, b, distance: gauge.distance(key) }
             },
         ));
@@ -107,9 +114,8 @@ impl<'a> GroupSearch<'a> {
                 2 => self.enter::<_, 2>(simd, node, lane),
                 _ => self.enter::<_, 3>(simd, node, lane),
             });
-            let deeper = wanted && !node.is_leaf();
             if self.candidates.len() as u64 > NUMBER
-                || (deeper && !self.visit(&self.join.other.pager.child(node, lane)?, probe)?)
+                || (wanted && !self.visit(&self.join.other.pager.child(node, lane)?, probe)?)
             {
                 return Ok(false);
             }
@@ -117,42 +123,69 @@ impl<'a> GroupSearch<'a> {
         Ok(true)
     }
 
-    /// Whether any lane needs a box. If so and it is a block, its points become candidates.
+    /// Whether any lane needs a child of a branch. A leaf's block is dealt with here.
     #[inline(always)]
     fn enter<S: Simd, const AXES: usize>(&mut self, simd: S, node: &Node, lane: usize) -> bool {
-        let load = |lanes: &[f64; GROUP]| f64x8::from_slice(simd, lanes);
-        let (zero, lists) = (f64x8::splat(simd, 0.0), &mut self.lists[..self.depth]);
-        let from = [load(&self.from[0]), load(&self.from[1]), load(&self.from[2])];
-        let (boxes, mut key) = (node.boxes(0), zero);
-        for (axis, &from) in from.iter().enumerate().take(AXES) {
-            let (low, high) = boxes.sides(lane, axis);
-            let gap = (f64x8::splat(simd, low) - from).max(from - high).max(zero);
-            key += gap * gap;
-        }
-        let last = lists.len() - 1;
-        let wanted = key.simd_le(load(&lists[last])).any_true();
-        if !wanted || !node.is_leaf() {
-            return wanted;
-        }
-        for row in node.block(lane).map(|row| node.row(row)) {
-            let (mut at, mut key) = ([0.0; 3], zero);
-            for axis in 0..AXES {
-                at[axis] = f64::from_bits(row.word(axis));
-                key += (from[axis] - at[axis]) * (from[axis] - at[axis]);
+        let (zero, last, first_number) =
+            (f64x8::splat(simd, 0.0), self.depth - 1, self.candidates.len());
+        let (boxes, mut limit) = (node.boxes(0), zero);
+        for half in &mut self.halves[..self.len.div_ceil(8)] {
+            let (mut from, mut key, lists) = ([zero; AXES], zero, &mut half.lists[..=last]);
+            for (axis, from) in from.iter_mut().enumerate() {
+                *from = f64x8::from_slice(simd, &half.from[axis]);
+                let (low, high) = boxes.sides(lane, axis);
+                let gap = (f64x8::splat(simd, low) - *from).max(*from - high).max(zero);
+                key += gap * gap;
             }
-            if key.simd_le(load(&lists[last])).any_true() {
-                let number = u64x8::splat(simd, self.candidates.len() as u64 & NUMBER);
-                let bits: u64x8<S> = key.bitcast();
-                let mut sinking: f64x8<S> = (bits & u64x8::splat(simd, !NUMBER) | number).bitcast();
-                self.candidates.push((at, row.id()));
-                for keys in lists.iter_mut() {
-                    let held = f64x8::from_slice(simd, keys);
-                    held.min(sinking).store_slice(keys);
-                    sinking = held.max(sinking);
+            let bound = f64x8::from_slice(simd, &lists[last]);
+            if key.simd_le(bound).any_true() {
+                if !node.is_leaf() {
+                    return true;
+                }
+                if self.candidates.len() == first_number {
+                    enlist::<AXES>(&mut self.candidates, node, node.block(lane));
+                }
+                // The candidates that some lane wants are gathered first, without a branch.
+                let (mut wanted, mut count) = ([zero; 17], 0);
+                for ((at, _), number) in
+                    self.candidates[first_number..].iter().zip(first_number as u64..)
+                {
+                    let mut key = zero;
+                    for (&from, &at) in from.iter().zip(at) {
+                        key += (from - at) * (from - at);
+                    }
+                    let bits: u64x8<S> = key.bitcast();
+                    wanted[count] = (bits & u64x8::splat(simd, !NUMBER)
+                        | u64x8::splat(simd, number & NUMBER))
+                    .bitcast();
+                    count += usize::from(key.simd_le(bound).to_bitmask() != 0);
+                }
+                wanted[count] = f64x8::splat(simd, f64::INFINITY);
+                for pair in wanted[..count.next_multiple_of(2)].chunks_exact(2) {
+                    let (mut first, mut second) = (pair[0], pair[1]);
+                    for keys in lists.iter_mut() {
+                        let held = f64x8::from_slice(simd, keys);
+                        let kept = held.min(first);
+                        kept.min(second).store_slice(keys);
+                        (first, second) = (held.max(first), kept.max(second));
+                    }
                 }
             }
+            limit = limit.max(f64x8::from_slice(simd, &lists[last]));
         }
-        self.limit = load(&lists[last]).reduce_max();
-        true
+        self.limit = limit.reduce_max();
+        false
     }
+}
+
+#[inline(always)]
+fn enlist<const AXES: usize>(
+    candidates: &mut Vec<([f64; 3], u64)>,
+    leaf: &Node,
+    rows: Range<usize>,
+) {
+    let [x, y, z, ids] = [0, 1, 2, AXES].map(|column| &leaf.column(column)[rows.clone()]);
+    candidates.extend((0..rows.len()).map(|row| {
+        ([x[row], y[row], if AXES == 3 { z[row] } else { 0 }].map(f64::from_bits), ids[row])
+    }));
 }

@@ -39,6 +39,7 @@ mod sites;
 mod spanning_tree;
 
 pub use clusters::{Clusters, Membership};
+pub use neighbors::NeighborTable;
 pub use sample::Sample;
 
 use crate::geometry::Gauge;

@@ -17,7 +17,7 @@ impl<'a> Proximity<'a> {
     /// Every pair at most `distance` apart, once, in Q-order of `a` and then of `b`.
     ///
     /// It is exact, takes O(n log n) time plus that of the output, and streams: memory is bounded
-    /// by the pairs of one point for each core.
+    /// by a few tasks for each core, each of some 16,000 pairs plus those of one point.
     pub fn pairs_within(&self, distance: f64) -> Result<Edges<'a>> {
         let join = self.join()?;
         let limit = join.gauge.limit(non_negative("distance", distance)?);

@@ -41,12 +41,18 @@ impl Proximity<'_> {
             ));
         }
         let pairs = self.pairs()?;
-        self.distance_by_rank(((pairs as f64 * quantile).ceil() as u64).clamp(1, pairs), epsilon)
+        // 7% of 300 is 21, although the product rounds to a little more.
+        self.distance_by_rank(
+            ((pairs as f64 * quantile * (1.0 - 2.0 * f64::EPSILON)).ceil() as u64).clamp(1, pairs),
+            epsilon,
+        )
     }
 
     fn pairs(&self) -> Result<u64> {
         match self.points.len() {
-            ..2 => Err(Error::invalid("rank", "there are fewer than two points, and so no pairs")),
+            ..2 => {
+                Err(Error::invalid("collection", "it has fewer than two points, and so no pairs"))
+            }
             len => Ok(len.saturating_mul(len - 1) / 2),
         }
     }

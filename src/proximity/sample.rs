@@ -3,11 +3,16 @@
 //! Each node knows its farthest site. A new point is carried only into the nodes where it could
 //! be nearer than that.
 
+use rayon::prelude::*;
+
 use super::Proximity;
 use super::sites::{Group, Sites, both};
 use crate::error::non_negative;
-use crate::geometry::Gauge;
+use crate::geometry::{Gauge, prefetch};
 use crate::{Point, Result};
+
+/// A subtree with this many sites is loaded all at once.
+const SMALL: usize = 128;
 
 /// Points that are spread out evenly over a collection.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -40,7 +45,10 @@ impl Proximity<'_> {
         let (ids, radius) =
             with_axes!(join.own, D => traverse(&Sites::<D>::read(join, join.own)?, k, spacing))?;
         Ok(Sample {
-            points: ids.into_iter().map(|id| join.own.expect_point(id)).collect::<Result<_>>()?,
+            points: ids
+                .into_par_iter()
+                .map(|id| join.own.expect_point(id))
+                .collect::<Result<_>>()?,
             radius,
         })
     }
@@ -109,6 +117,24 @@ fn approach<const D: usize>(
     farthest[0] = if let Some([first, second]) = sites.children(node) {
         let (left_keys, right_keys) = keys.split_at_mut(sites.nodes[first].sites().len());
         let (left, right) = farthest[1..].split_at_mut(second - first);
+        // Each new point lies far from the last, so none of this is in the processor's cache.
+        for (child, keys, farthest) in
+            [(first, &*left_keys, &*left), (second, &*right_keys, &*right)]
+        {
+            if keys.len() <= SMALL
+                && group.sites().len() > SMALL
+                && sites.near(new, &sites.nodes[child]) <= farthest[0].key
+            {
+                let nodes = keys.len() / 5;
+                prefetch(sites.nodes[child..].as_ptr().addr(), nodes * size_of::<Group<D>>());
+                prefetch(farthest.as_ptr().addr(), nodes * size_of::<Farthest>());
+                prefetch(
+                    sites.at[sites.nodes[child].sites()].as_ptr().addr(),
+                    keys.len() * size_of::<[f64; D]>(),
+                );
+                prefetch(keys.as_ptr().addr(), size_of_val(keys));
+            }
+        }
         // Only the first few points reach much of a large node.
         let parallel = group.is_large() && sites.far(group, group) <= 4.0 * left[0].key;
         both(

@@ -270,7 +270,7 @@ fn grow<const D: usize>(at: &[[f64; D]], run: Range<usize>, depth: u32, nodes: &
         sites.len() / 2
     };
     let middle = run.start + cut.clamp(1, sites.len() - 1);
-    let second = if sites.len() < 64 * PARALLEL {
+    let second = if sites.len() < PARALLEL.max(at.len() / 8) {
         grow(at, run.start..middle, depth + 1, nodes);
         let second = nodes.len();
         grow(at, middle..run.end, depth + 1, nodes);

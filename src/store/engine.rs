@@ -1,5 +1,6 @@
 //! redb, reduced to what the trees need: get, put, remove and commit of numbered values.
 
+use std::fs::Permissions;
 use std::io::ErrorKind;
 use std::ops::{Bound, Range};
 use std::path::Path;
@@ -72,6 +73,7 @@ impl Store {
     pub fn create<T>(
         path: &Path,
         replace: bool,
+        permissions: Option<Permissions>,
         settings: Settings,
         fill: impl FnOnce(Self) -> Result<T>,
     ) -> Result<T> {
@@ -82,6 +84,9 @@ impl Store {
             ));
         }
         let draft = Draft::beside(path)?;
+        permissions.map_or(Ok(()), |permissions| {
+            draft.file()?.set_permissions(permissions).map_err(Error::from)
+        })?;
         let file = Body::start(redb::backends::FileBackend::new(draft.file()?))?;
         let filled =
             fill(Self::on(file, Settings { relaxed: false, exclusive: true, ..settings })?)?;

@@ -59,6 +59,10 @@ impl Body {
         let mut found = vec![0; len.min(24) as usize];
         file.read(0, &mut found).map_err(failure)?;
         let Some(version) = found.strip_prefix(MAGIC).and_then(|rest| rest.first_chunk()) else {
+            let mut next = [0; 4];
+            if file.read(PREAMBLE, &mut next).is_ok() && next == *b"redb" {
+                return Err(Error::damaged("the file has lost its header"));
+            }
             return Err(Error::NotADatabase(path.to_owned()));
         };
         match u32::from_le_bytes(*version) {

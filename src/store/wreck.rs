@@ -36,13 +36,12 @@ pub struct Wreck {
 
 impl Wreck {
     pub fn scan(path: &Path, monitor: &Monitor) -> Result<Self> {
-        if let Err(error @ (Error::NewerFormat { .. } | Error::Io { .. })) = Body::open(path, false)
-        {
-            return Err(error);
-        }
-        if !path.is_file() {
-            return Err(Error::NotADatabase(path.to_owned()));
-        }
+        // Even a file that has lost its name may have frames.
+        let foreign = match Body::open(path, false) {
+            Err(error @ Error::NotADatabase(_)) if path.is_file() => Some(error),
+            Ok(_) | Err(Error::Damaged(_)) => None,
+            Err(error) => return Err(error),
+        };
         let file = Body::unchecked(File::open(path)?);
         if file.is_being_written() {
             return Err(Error::Busy);
@@ -65,7 +64,7 @@ impl Wreck {
             note_frames(&file, offset, &bytes, false, &mut finds);
             monitor.advance(STEP.min(len - offset))?;
         }
-        Ok(Self { file, finds, mapped })
+        foreign.filter(|_| finds.is_empty()).map_or(Ok(Self { file, finds, mapped }), Err)
     }
 
     pub fn get<T>(

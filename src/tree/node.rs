@@ -128,6 +128,11 @@ impl Node {
         Row { node: self, index }
     }
 
+    #[inline]
+    pub fn column(&self, column: usize) -> &[u64] {
+        self.rows.column(column)
+    }
+
     pub(super) fn holds_bytes(&self) -> bool {
         self.is_leaf() && self.layout.has_bytes()
     }

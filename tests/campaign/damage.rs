@@ -35,7 +35,7 @@ fn damaged(bytes: &[u8], rng: &mut Rng) -> Vec<u8> {
 fn assert_recovery_is_honest(specimen: &Specimen, from: &Path, to: &Path) {
     let reports = match Options::new().recover(from, to) {
         Err(Error::Damaged(_)) => return assert!(!to.exists()),
-        reports => reports.unwrap(),
+        recovery => recovery.unwrap().collections,
     };
     let db = Database::open(to).unwrap();
     db.check().unwrap();
@@ -85,7 +85,7 @@ fn no_one_lost_page_loses_a_position() {
         let mut bytes = specimen.bytes.clone();
         bytes[page..page + 4096].fill(0);
         std::fs::write(&path, bytes).unwrap();
-        let reports = Options::new().recover(&path, &saved).unwrap();
+        let reports = Options::new().recover(&path, &saved).unwrap().collections;
         let most = reports.iter().max_by_key(|report| report.points).unwrap();
         let points = Database::open(&saved)
             .unwrap()

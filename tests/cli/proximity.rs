@@ -33,6 +33,17 @@ fn each_analysis_prints_its_rows() {
 }
 
 #[test]
+fn a_quantile_that_is_a_whole_rank_is_not_rounded_up() {
+    let shell = Shell::with(
+        &(0..25).fold("x,y\n".to_owned(), |csv, i| csv + &format!("{},0\n", 1 << i)),
+        "",
+    );
+    let [quantile, rank] = ["--quantile 0.07", "--rank 21"]
+        .map(|flag| shell.out(&format!("distances db {flag} --eps 0")));
+    assert_eq!(quantile, rank);
+}
+
+#[test]
 fn wrong_analyses_are_refused() {
     let shell = Shell::with(POINTS, "");
     shell.run("pairs db").ends(2, &["--within"]);

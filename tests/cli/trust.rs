@@ -138,3 +138,31 @@ fn damage_is_named_and_what_is_left_is_recovered() {
     assert_eq!(shell.out("route saved 1 2").lines().count(), 3);
     assert!(shell.read("db") == bytes);
 }
+
+#[test]
+fn recovery_fails_when_nothing_is_left_and_follows_the_newest_head_without_a_header() {
+    let shell = Shell::with(&lattice(300), "");
+    (1..4).for_each(|id| drop(shell.out(&format!("delete db {id}"))));
+    let mut bytes = shell.read("db");
+    shell.write("stump", &bytes[..8192]);
+    shell.run("recover stump saved").ends(1, &["no points are left"]);
+    shell.write("text", "x,y\n");
+    shell.run("recover text saved").ends(1, &["not a Quadrel database"]);
+    bytes[..16].fill(0);
+    shell.write("db", &bytes);
+    shell.run("check db").ends(1, &["lost its header", "quadrel recover"]);
+    bytes[..8192].fill(0);
+    shell.write("db", &bytes);
+    let report = shell.run("recover db saved").ends(0, &["may be missing", "outdated"]);
+    assert!(report.out.contains("\npoints,297,,,false,"), "{}", report.out);
+}
+
+#[test]
+fn copies_are_as_private_as_their_source() {
+    let shell = Shell::with(&lattice(3), "");
+    std::fs::set_permissions(shell.path("db"), PermissionsExt::from_mode(0o600)).unwrap();
+    for command in ["backup", "recover"] {
+        shell.out(&format!("{command} db {command}"));
+        assert_eq!(shell.path(command).metadata().unwrap().mode() & 0o777, 0o600);
+    }
+}

@@ -76,6 +76,10 @@ fn all_nearest_neighbours_are_exact() {
         let order: Vec<_> =
             case.points.points().unwrap().map(|point| case.edges_from(point.unwrap().id)).collect();
         for k in [0, 1, 10, 150] {
+            let table = case.proximity.neighbor_table(k).unwrap();
+            let entry =
+                |at: usize| (table.distances[at], table.ids[at / table.k], table.neighbors[at]);
+            assert!((0..table.neighbors.len()).map(entry).eq(listed(case.proximity.neighbors(k))));
             assert!(
                 listed(case.proximity.neighbors(k))
                     .iter()

@@ -1,10 +1,10 @@
 use std::path::PathBuf;
 
-use quadrel::Value;
 use quadrel::formats::RowWriter;
+use quadrel::{Error, Value};
 
 use crate::arguments::Printing;
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 use crate::session::Session;
 
 /// Copy every readable point of a damaged database to a new file, and rebuild the views
@@ -22,24 +22,45 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { db, to, printing }: Arguments, session: &Session) -> Outcome {
-    let reports = session.watch.unhurried(|| session.options.recover(&db, &to))?;
+    let recovery = session.watch.unhurried(|| session.options.recover(&db, &to)).map_err(
+        |error| match error {
+            // The usual advice on damage is to run this command.
+            Error::Damaged(_) => Failure::Refused(error.to_string()),
+            other => other.into(),
+        },
+    )?;
+    if !recovery.all_collections {
+        session.tell(
+            "the list of collections is damaged: whole collections, and views, may be missing",
+        );
+    }
+    let reports = recovery.collections;
     for doubtful in reports.iter().filter(|report| !report.current) {
         session.tell(format_args!(
             "'{}' may hold outdated or deleted points: the way to its latest state is lost",
             doubtful.collection
         ));
     }
-    let columns = ["collection", "points", "points_lost", "properties_lost", "current", "views"];
+    let columns = [
+        "collection",
+        "points",
+        "points_lost",
+        "properties_lost",
+        "current",
+        "views",
+        "views_lost",
+    ];
     let mut rows = RowWriter::new(session.output(), printing.format(), columns);
     for report in reports {
-        let views = Value::List(report.views.into_iter().map(Value::Text).collect());
+        let list = |names: Vec<String>| Value::List(names.into_iter().map(Value::Text).collect());
         rows.write([
             report.collection.into(),
             report.points.into(),
             report.points_lost.into(),
             report.properties_lost.into(),
             report.current.into(),
-            views,
+            list(report.views),
+            list(report.views_lost),
         ])?;
     }
     rows.finish()?;
