@@ -1,5 +1,7 @@
 //! What each view costs to build, to store and to keep current.
 
+use std::path::Path;
+
 use anyhow::Result;
 use fastrand::Rng;
 use quadrel::{ClosestPair, CollectionMut, Database, Space, Spanner, ViewKind, Wspd};
@@ -23,60 +25,114 @@ fn mean(samples: &Samples) -> f64 {
     samples.0.iter().sum::<f64>() / samples.0.len() as f64
 }
 
+/// One view on one size of collection, with what has been measured of it.
+struct Subject {
+    db: Database,
+    len: u64,
+    /// The oldest points go as new ones come, so that the size stays the same.
+    oldest: u64,
+    rng: Rng,
+    build: f64,
+    /// The entries and the bytes of the view, for each point.
+    sizes: [String; 2],
+    /// Inserts, moves, deletes and commits.
+    times: [Samples; 4],
+}
+
+impl Subject {
+    fn new(path: &Path, kind: &ViewKind, len: usize) -> Result<Self> {
+        let db = Quadrel::load(path, Space::Planar(2), data::uniform::<2>(len, 1))?;
+        let mut build = 0.0;
+        transact(&db, |points| {
+            build = timed(|| Ok(points.create_view("view", kind.clone())?))?.1;
+            Ok(())
+        })?;
+        let points = db.begin_read()?.collection("points")?;
+        let sizes = [points.views()?[0].entries, points.view_bytes("view")?]
+            .map(|size| figure(size as f64 / len as f64));
+        // This loads the cache.
+        db.check()?;
+        Ok(Self {
+            db,
+            len: len as u64,
+            oldest: 0,
+            rng: Rng::with_seed(2),
+            build,
+            sizes,
+            times: Default::default(),
+        })
+    }
+
+    /// One transaction each of inserts, moves and deletes.
+    fn churn(&mut self, batch: u64) -> Result<()> {
+        let Self { db, len, oldest, rng, times, .. } = self;
+        for op in 0..3 {
+            let commit = transact(db, |points| {
+                for leaving in *oldest..*oldest + batch {
+                    let (to, any) =
+                        ([rng.f64() * 1000.0, rng.f64() * 1000.0], leaving + rng.u64(..*len));
+                    let update = || match op {
+                        0 => points.insert(*len + leaving, to),
+                        1 => points.insert(any, to),
+                        _ => points.delete(leaving),
+                    };
+                    times[op].0.push(timed(|| Ok({ update }()?))?.1);
+                }
+                Ok(())
+            })?;
+            times[3].0.push(commit);
+        }
+        *oldest += batch;
+        Ok(())
+    }
+}
+
 pub fn run(settings: &Settings) -> Result<String> {
     let (mut builds, mut rows, mut ratios) = (Vec::new(), Vec::new(), Vec::new());
     for kind in kinds().into_iter().filter(|kind| kind.name().contains(&settings.only)) {
-        let mut costs = Vec::new();
-        for len in [settings.points / 100, settings.points / 10, settings.points] {
-            let folder = tempfile::tempdir_in(&settings.folder)?;
-            let db = Quadrel::load(
-                &folder.path().join("db"),
-                Space::Planar(2),
-                data::uniform::<2>(len, 1),
-            )?;
-            let mut build = 0.0;
-            transact(&db, |points| {
-                build = timed(|| Ok(points.create_view("view", kind.clone())?))?.1;
-                Ok(())
-            })?;
-            let points = db.begin_read()?.collection("points")?;
-            let sizes = [points.views()?[0].entries, points.view_bytes("view")?]
-                .map(|size| figure(size as f64 / len as f64));
-            drop(points);
-            // This loads the cache.
-            db.check()?;
-            let mut oldest = 0;
-            for batch in [1, 10, (len as u64 / 10).min(1000)] {
-                let (updates, commit) = churn(
-                    &db,
-                    len as u64,
-                    &mut oldest,
-                    batch,
-                    settings.rounds * (200 / batch as usize).clamp(1, len / 30),
-                )?;
-                let show = |cost: &Samples| {
-                    [mean(cost), cost.quantile(0.99), cost.quantile(1.0)].map(duration).join(", ")
-                };
-                let first = [kind.name().to_owned(), len.to_string(), batch.to_string()];
-                rows.push([&first[..], &updates.each_ref().map(show), &[commit.show()]].concat());
-                costs.push((batch, build, updates.each_ref().map(mean)));
-            }
-            builds.push(
-                [&[kind.name().to_owned(), len.to_string(), duration(build)][..], &sizes].concat(),
-            );
+        let (folder, name) = (tempfile::tempdir_in(&settings.folder)?, kind.name().to_owned());
+        let subject = |share: usize| {
+            Subject::new(&folder.path().join(share.to_string()), &kind, settings.points / share)
+        };
+        let mut subjects = [subject(100)?, subject(10)?, subject(1)?];
+        for Subject { len, build, sizes, .. } in &subjects {
+            builds.push([&[name.clone(), len.to_string(), duration(*build)][..], sizes].concat());
         }
-        for ((_, _, small), (batch, build, large)) in costs.iter().zip(&costs[6..]) {
+        for batch in [1, 10, 1000].map(|batch| batch.min(subjects[0].len / 10)) {
+            // The sizes take turns, since the machine's speed drifts.
+            for _ in 0..settings.rounds {
+                for subject in &mut subjects {
+                    (0..(100 / batch).clamp(1, subject.len / 30))
+                        .try_for_each(|_| subject.churn(batch))?;
+                }
+            }
+            let times = subjects.each_mut().map(|subject| std::mem::take(&mut subject.times));
+            for (subject, times) in subjects.iter().zip(&times) {
+                let show = |op: usize| {
+                    [mean(&times[op]), times[op].quantile(0.99), times[op].quantile(1.0)]
+                        .map(duration)
+                        .join(", ")
+                };
+                rows.push(vec![
+                    name.clone(),
+                    batch.to_string(),
+                    subject.len.to_string(),
+                    show(0),
+                    show(1),
+                    show(2),
+                    times[3].show(),
+                ]);
+            }
             let each = |ratio: &dyn Fn(usize) -> f64| [0, 1, 2].map(ratio).map(figure).join(", ");
-            ratios.push(vec![
-                kind.name().to_owned(),
-                batch.to_string(),
-                each(&|op| build / large[op]),
-                each(&|op| large[op] / small[op]),
-            ]);
+            let (cheaper, dearer) = (
+                each(&|op| subjects[2].build / mean(&times[2][op])),
+                each(&|op| mean(&times[2][op]) / mean(&times[0][op])),
+            );
+            ratios.push(vec![name.clone(), batch.to_string(), cheaper, dearer]);
         }
     }
     let builds = table(&["view", "points", "build", "entries a point", "bytes a point"], &builds);
-    let header = ["view", "points", "updates a commit", "insert", "move", "delete", "commit"];
+    let header = ["view", "updates a commit", "points", "insert", "move", "delete", "commit"];
     let ratio_header = [
         "insert, move, delete",
         "updates a commit",
@@ -85,39 +141,6 @@ pub fn run(settings: &Settings) -> Result<String> {
     ];
     Ok([builds, table(&header, &rows), table(&ratio_header, &ratios), hard_shapes(settings)?]
         .join("\n"))
-}
-
-/// The times of inserts, moves and deletes, and of their commits.
-fn churn(
-    db: &Database,
-    len: u64,
-    oldest: &mut u64,
-    batch: u64,
-    rounds: usize,
-) -> Result<([Samples; 3], Samples)> {
-    let (mut updates, mut commits, mut rng): ([Samples; 3], Samples, _) =
-        (Default::default(), Samples::default(), Rng::with_seed(2 + batch));
-    for _ in 0..rounds {
-        let leaving = *oldest..*oldest + batch;
-        *oldest += batch;
-        for (op, samples) in updates.iter_mut().enumerate() {
-            commits.0.push(transact(db, |points| {
-                // The oldest points go, so that the size stays the same.
-                for oldest in leaving.clone() {
-                    let (to, any) =
-                        ([rng.f64() * 1000.0, rng.f64() * 1000.0], oldest + rng.u64(..len));
-                    let update = || match op {
-                        0 => points.insert(len + oldest, to),
-                        1 => points.insert(any, to),
-                        _ => points.delete(oldest),
-                    };
-                    samples.0.push(timed(|| Ok({ update }()?))?.1);
-                }
-                Ok(())
-            })?);
-        }
-    }
-    Ok((updates, commits))
 }
 
 fn hard_shapes(settings: &Settings) -> Result<String> {

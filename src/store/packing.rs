@@ -3,6 +3,8 @@
 //! Neighbours in Q-order share their high bits, and whole-numbered coordinates their low bits.
 //! A column stores its least word, and then for each word only the bits that vary.
 
+use fearless_simd::{Level, dispatch};
+
 use super::codec::Input;
 use crate::{Error, Result};
 
@@ -32,7 +34,7 @@ struct Plan {
 impl Span {
     pub const EMPTY: Self = Self { least: u64::MAX >> 1, greatest: 0, any: 0, all: u64::MAX };
 
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, word: u64) {
         self.least = self.least.min(word & !TOP);
         self.greatest = self.greatest.max(word & !TOP);
@@ -41,9 +43,15 @@ impl Span {
     }
 
     #[inline]
-    pub fn with(mut self, words: &[u64]) -> Self {
-        words.iter().for_each(|&word| self.add(word));
-        self
+    pub fn with(self, words: &[u64]) -> Self {
+        // The compiler vectorises this for each instruction set.
+        dispatch!(Level::new(), _simd => {
+            let mut span = self;
+            for &word in words {
+                span.add(word);
+            }
+            span
+        })
     }
 
     /// The packed size of `len` words from this span. `rising` says that they rise strictly.

@@ -44,7 +44,7 @@ pub fn coarsest(ranks: &[u32], target: usize) -> usize {
 
 impl Node {
     fn capacity(&self) -> usize {
-        if self.is_leaf() { LEAF_ROWS } else { BRANCH_ROWS }
+        if self.is_leaf() { self.layout.leaf_rows() } else { BRANCH_ROWS }
     }
 
     fn spans_of(&self, rows: Range<usize>) -> impl Iterator<Item = Span> {
@@ -77,7 +77,7 @@ impl Node {
     /// Whether this node should join a neighbour.
     pub(super) fn is_sparse(&self) -> bool {
         let room = if self.is_leaf() {
-            (PAGE_BODY / (8 * self.layout.stored().len())).min(LEAF_ROWS)
+            (PAGE_BODY / (8 * self.layout.stored().len())).min(self.capacity())
         } else {
             BRANCH_ROWS
         };

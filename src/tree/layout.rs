@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::cut::LEAF_ROWS;
 use crate::geometry::{Position, Space, qorder};
 
 /// The words of one row of a leaf.
@@ -19,6 +20,7 @@ pub struct Layout {
     key: u8,
     width: u8,
     content: Content,
+    small_leaves: bool,
     /// Stored in each node, to say whose it is.
     tag: u32,
 }
@@ -38,12 +40,24 @@ impl Layout {
             key: key as u8,
             width: width as u8,
             content: Content::Words,
+            small_leaves: false,
             tag: 0,
         }
     }
 
     pub const fn with_bytes(self) -> Self {
         Self { content: Content::WordsAndBytes, ..self }
+    }
+
+    /// For a tree that changes at random and is seldom scanned. A transaction copies each leaf
+    /// that it touches, and small ones share a page.
+    pub const fn with_small_leaves(self) -> Self {
+        Self { small_leaves: true, ..self }
+    }
+
+    #[inline]
+    pub fn leaf_rows(self) -> usize {
+        if self.small_leaves { LEAF_ROWS / 5 } else { LEAF_ROWS }
     }
 
     pub const fn tagged(self, tag: u32) -> Self {

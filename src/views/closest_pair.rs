@@ -20,7 +20,9 @@ const BY_SITE: usize = 0;
 const IN_ORDER: usize = 1;
 
 pub(super) fn layouts(axes: usize) -> Vec<Layout> {
-    vec![Layout::words(axes, axes, axes + 4), Layout::words(0, 4, 4)]
+    [Layout::words(axes, axes, axes + 4), Layout::words(0, 4, 4)]
+        .map(Layout::with_small_leaves)
+        .into()
 }
 
 fn entry_in(row: Row, first: usize) -> Entry {
