@@ -35,6 +35,8 @@ fn damaged(bytes: &[u8], rng: &mut Rng) -> Vec<u8> {
 fn assert_recovery_is_honest(specimen: &Specimen, from: &Path, to: &Path) {
     let reports = match Options::new().recover(from, to) {
         Err(Error::Damaged(_)) => return assert!(!to.exists()),
+        // Cut to less than its name, the file is nobody's.
+        Err(Error::NotADatabase(_)) => return assert!(from.metadata().unwrap().len() < 16),
         recovery => recovery.unwrap().collections,
     };
     let db = Database::open(to).unwrap();
