@@ -150,12 +150,14 @@ impl<'a> Descent<'_, 'a> {
                     ruler.scan(node.boxes(0), self.probe, self.closest.box_limit, &mut keys);
                 let mut next = ruler.take_least(&keys, &mut open, self.closest.box_limit);
                 next.inspect(|&lane| node.prefetch(lane));
-                while let Some(lane) =
-                    next.filter(|&lane| keys[lane] <= Gauge::past_ties(self.closest.box_limit))
-                {
+                while let Some(lane) = next {
                     // The box after this one loads meanwhile, in case it is needed.
                     next = ruler.take_least(&keys, &mut open, self.closest.box_limit);
                     next.inspect(|&lane| node.prefetch(lane));
+                    // Boxes come only nearly in order, so a nearer one may follow a rejected one.
+                    if keys[lane] > self.closest.box_limit {
+                        continue;
+                    }
                     if let Some(&worst) = self.closest.best.get(self.closest.rules.k - 1)
                         && keys[lane] >= worst.key
                         && node.least_id_in(lane) > worst.id
