@@ -35,7 +35,7 @@ fn filled() -> Shell {
 fn assert_unchanged(shell: &Shell, line: &str) {
     assert_eq!(shell.files(), ["db", "more.csv"], "{line}");
     shell.out("check db");
-    assert_eq!(column(&shell.out("info db"), 2), ["60000"], "{line}");
+    assert_eq!(column(&shell.out("info db -c points"), 2), ["60000"], "{line}");
     assert_eq!(shell.out("view list db").lines().count(), 1, "{line}");
 }
 
@@ -56,8 +56,12 @@ fn a_full_disk_leaves_the_earlier_state_and_no_temporary_file() {
 fn ctrl_c_leaves_the_earlier_state_and_no_temporary_file() {
     for line in LONG_WORK {
         // The signal must come after the command has begun and before it is done.
-        let interrupted = (0..200).map(|attempt| 1 + attempt % 20).any(|delay| {
+        let interrupted = [10, 20, 5, 40, 2].repeat(4).into_iter().any(|delay| {
             let shell = filled();
+            // This makes copying the file take a while.
+            let ballast =
+                format!("x,y,text\n{}", format!("0,0,{}\n", "a".repeat(1 << 20)).repeat(100));
+            shell.feed("import db - -c ballast", ballast).ends(0, &[]);
             let child = shell.spawn(line);
             std::thread::sleep(std::time::Duration::from_millis(delay));
             Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
