@@ -48,7 +48,7 @@ impl Snapshot {
 pub struct Transaction {
     ledger: Arc<Ledger>,
     pager: Arc<Pager>,
-    monitor: Monitor,
+    pub(crate) monitor: Monitor,
 }
 
 impl Transaction {

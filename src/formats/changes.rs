@@ -6,8 +6,8 @@ use serde::Deserialize;
 use serde_json::{Map, Value as Json};
 
 use super::Input;
-use super::input::Stream;
 use super::json::value_of;
+use super::stream::Stream;
 use crate::limits::RECORD_BYTES;
 use crate::{CollectionMut, Database, Error, Properties, Record, Result};
 

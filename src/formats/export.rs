@@ -7,17 +7,19 @@ use std::path::Path;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
+use super::fields::PointFields;
 use super::format::is_gzip;
 use super::{Format, PointWriter};
 use crate::store::Draft;
 use crate::{Collection, Error, Result};
 
-/// How to write every point of a collection, in order of id and with the columns of a
-/// [`PointWriter`]. Payloads are left out.
+/// How to write every point of a collection, with the columns of a [`PointWriter`]. Text formats
+/// are in order of id, and binary ones in Q-order. Payloads are left out.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Export {
     format: Option<Format>,
+    escape_formulas: bool,
 }
 
 impl Export {
@@ -28,27 +30,54 @@ impl Export {
 
     /// Writes this format, whatever the extension.
     pub fn format(self, format: Format) -> Self {
-        Self { format: Some(format) }
+        Self { format: Some(format), ..self }
+    }
+
+    /// In CSV, puts `'` before text that a spreadsheet would run as a formula. That changes the
+    /// text for every other reader.
+    pub fn escape_formulas(self, escape: bool) -> Self {
+        Self { escape_formulas: escape, ..self }
     }
 
     /// Writes to a stream, which need not be buffered. Returns the number of points.
-    pub fn to_writer(&self, collection: &Collection, out: impl Write) -> Result<u64> {
-        let mut rows = PointWriter::new(out, self.format.unwrap_or(Format::Csv), collection);
+    pub fn to_writer(&self, collection: &Collection, mut out: impl Write + Send) -> Result<u64> {
+        match self.format.unwrap_or(Format::Csv) {
+            #[cfg(feature = "parquet")]
+            Format::Parquet => super::parquet::write(collection, &mut out)?,
+            #[cfg(not(feature = "parquet"))]
+            Format::Parquet => return Err(Format::Parquet.left_out()),
+            #[cfg(feature = "flatgeobuf")]
+            Format::FlatGeobuf => super::flatgeobuf::write(collection, &mut out)?,
+            #[cfg(not(feature = "flatgeobuf"))]
+            Format::FlatGeobuf => return Err(Format::FlatGeobuf.left_out()),
+            format => self.write_rows(collection, format, &mut out)?,
+        }
+        out.flush()?;
+        Ok(collection.len())
+    }
+
+    fn write_rows(
+        &self,
+        collection: &Collection,
+        format: Format,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        let fields = PointFields::new(collection, false, false);
+        let mut rows = PointWriter::begin(out, format, fields, self.escape_formulas)?;
         let mut ticker = collection.monitor.ticker("writing", collection.len());
         for point in collection.points_by_id()? {
             rows.write(&point?)?;
             ticker.tick()?;
         }
         collection.monitor.proceed()?;
-        rows.finish()?;
-        Ok(collection.len())
+        rows.finish().map(drop)
     }
 
     /// Writes to a file, which is replaced only once the new one is complete. A pipe or a device
     /// is written directly. Returns the number of points.
     ///
-    /// The extension picks the format: `.csv` or none, `.jsonl` or `.ndjson`, and `.geojson` or
-    /// `.json`. A further `.gz` compresses.
+    /// The extension picks the format: `.csv` or none, `.jsonl`, `.geojson`, `.geojsonl`,
+    /// `.geojsons`, `.parquet` or `.fgb`. A further `.gz` compresses.
     pub fn to_path(&self, collection: &Collection, path: impl AsRef<Path>) -> Result<u64> {
         let path = path.as_ref();
         let export = self.clone().format(self.format.map_or_else(|| Format::of(path), Ok)?);

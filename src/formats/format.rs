@@ -1,64 +1,115 @@
-//! The formats that can be written, and the names and extensions that select them.
+//! The formats, and the names and extensions that select them.
 
+use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
 
 use super::input::quoted;
 use crate::{Error, Result};
 
-/// How rows are written. It parses from `table`, `csv`, `jsonl` and `geojson`.
+/// A file format. It parses from the name that each variant gives first.
 ///
-/// In each, a number is the shortest text that reads back as the same `f64`.
+/// In text, a number is written as the shortest that reads back as the same `f64`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Format {
-    /// Aligned columns for people to read, with control characters escaped.
+    /// `table`: aligned columns for people, with control characters escaped. It is only written.
     Table,
-    /// CSV with a header. Lists and maps are written as JSON.
+    /// `csv`: read in many dialects, and written as in RFC 4180, with lists and maps as JSON.
     Csv,
-    /// One JSON object a line.
+    /// `jsonl`: one JSON object a line.
     JsonLines,
-    /// A feature collection. Rows that are not points have no geometry.
+    /// `geojson`: a feature collection.
     GeoJson,
+    /// `geojsonl`: one GeoJSON feature a line.
+    GeoJsonLines,
+    /// `geojsons`: the same with a record separator before each, as in RFC 8142.
+    GeoJsonSequence,
+    /// `parquet`: GeoParquet, or plain Parquet. It needs the `parquet` feature.
+    Parquet,
+    /// `fgb`: FlatGeobuf. It needs the `flatgeobuf` feature.
+    FlatGeobuf,
+    /// `las`: LAS and LAZ, which are only read. It needs the `las` feature.
+    Las,
+    /// `gpx`: GPX, which is only read. It needs the `gpx` feature.
+    Gpx,
+    /// `npy`: a NumPy array, which is only read. It needs the `npy` feature.
+    Npy,
+    /// `xyz`: numbers with blanks between them, which are only read.
+    Xyz,
+    /// `tsplib`: a TSPLIB node list, which is only read.
+    Tsplib,
 }
 
+/// Each format with its title, and its name followed by its other extensions.
+const FORMATS: [(Format, &str, &[&str]); 13] = [
+    (Format::Table, "a table", &["table"]),
+    (Format::Csv, "CSV", &["csv"]),
+    (Format::JsonLines, "JSON Lines", &["jsonl", "ndjson"]),
+    (Format::GeoJson, "GeoJSON", &["geojson", "json"]),
+    (Format::GeoJsonLines, "GeoJSON lines", &["geojsonl", "geojsonseq", "ndgeojson"]),
+    (Format::GeoJsonSequence, "a GeoJSON sequence", &["geojsons"]),
+    (Format::Parquet, "Parquet", &["parquet", "geoparquet"]),
+    (Format::FlatGeobuf, "FlatGeobuf", &["fgb", "flatgeobuf"]),
+    (Format::Las, "LAS", &["las", "laz"]),
+    (Format::Gpx, "GPX", &["gpx"]),
+    (Format::Npy, "NumPy", &["npy"]),
+    (Format::Xyz, "XYZ", &["xyz", "pts"]),
+    (Format::Tsplib, "TSPLIB", &["tsplib", "tsp"]),
+];
+
 impl Format {
-    /// The format that a file's extension stands for, under any `.gz`. With none it is CSV.
-    pub(super) fn of(path: &Path) -> Result<Self> {
-        let plain =
-            if is_gzip(path) { Path::new(path.file_stem().unwrap_or_default()) } else { path };
-        match plain.extension().map(|end| end.to_string_lossy().to_lowercase()).as_deref() {
-            None | Some("csv") => Ok(Self::Csv),
-            Some("jsonl" | "ndjson") => Ok(Self::JsonLines),
-            Some("geojson" | "json") => Ok(Self::GeoJson),
-            Some(other) => {
-                let reason = format_args!(
-                    "{} names no format; use .csv, .jsonl or .geojson, or give --format",
-                    quoted(other)
-                );
-                Err(Error::invalid("extension", reason))
-            }
-        }
+    /// Whether results of any kind can be written in it, row by row.
+    pub fn holds_rows(self) -> bool {
+        matches!(self, Self::Table | Self::Csv | Self::JsonLines) || self.is_geojson()
     }
+
+    pub(super) fn is_geojson(self) -> bool {
+        matches!(self, Self::GeoJson | Self::GeoJsonLines | Self::GeoJsonSequence)
+    }
+
+    /// The format that an export to this path has. With no extension it is CSV.
+    pub(super) fn of(path: &Path) -> Result<Self> {
+        let Some(extension) = extension(path) else { return Ok(Self::Csv) };
+        extension.parse().map_err(|_| {
+            let reason = format_args!(
+                "{} names no format; use .csv, .jsonl, .geojson, .geojsonl, .parquet or .fgb, or \
+                 give --format",
+                quoted(&extension)
+            );
+            Error::invalid("extension", reason)
+        })
+    }
+
+    pub(super) fn left_out(self) -> Error {
+        Error::invalid("format", format_args!("this build lacks the Cargo feature for {self}"))
+    }
+}
+
+/// In lower case, and under any `.gz`.
+pub(super) fn extension(path: &Path) -> Option<String> {
+    let plain = if is_gzip(path) { Path::new(path.file_stem()?) } else { path };
+    plain.extension().map(|end| end.to_string_lossy().to_lowercase())
 }
 
 pub(super) fn is_gzip(path: &Path) -> bool {
     path.extension().is_some_and(|end| end.eq_ignore_ascii_case("gz"))
 }
 
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(FORMATS.iter().find(|entry| entry.0 == *self).map_or("", |entry| entry.1))
+    }
+}
+
 impl FromStr for Format {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        match name {
-            "table" => Ok(Self::Table),
-            "csv" => Ok(Self::Csv),
-            "jsonl" => Ok(Self::JsonLines),
-            "geojson" => Ok(Self::GeoJson),
-            _ => Err(Error::invalid(
-                "format",
-                format_args!("{}; use table, csv, jsonl or geojson", quoted(name)),
-            )),
-        }
+        let entry = FORMATS.iter().find(|entry| entry.2.contains(&name));
+        entry.map(|entry| entry.0).ok_or_else(|| {
+            let names = FORMATS.map(|entry| entry.2[0]).join(", ");
+            Error::invalid("format", format_args!("{}; the formats are {names}", quoted(name)))
+        })
     }
 }

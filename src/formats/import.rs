@@ -1,28 +1,23 @@
 //! Streaming files into a collection, all or nothing.
 
-use std::cell::Cell;
 use std::fmt;
 use std::rc::Rc;
 
-use super::Input;
-use super::columns::Roles;
-use super::source::{self, Source};
-use crate::collection::{Change, Extras};
-use crate::store::codec::put_varint;
-use crate::{
-    Collection, CollectionMut, Error, Loader, Monitor, Position, Result, Space, Transaction,
-};
+use super::load::Load;
+use super::recognise::Opener;
+use super::roles::Roles;
+use super::source::Source;
+use super::{Format, Input, encoding};
+use crate::{Collection, CollectionMut, Error, Position, Result, Space, Transaction};
 
-/// How many bad rows a summary describes.
-const FAULTS_KEPT: usize = 10;
-
-/// How to read files of points: UTF-8 CSV with a header, plain or gzip.
+/// How to read files of points.
 ///
-/// Unless told otherwise it finds the coordinates by name, in any case: the collection's own axis
-/// names; `lon`, `lng`, `long` or `longitude` with `lat` or `latitude`, which mean geographic data;
-/// `x`, `y` and perhaps `z`; or `easting` and `northing`. Other columns become properties, as text
-/// exactly as typed, except that one named like the collection's key or weight gives that. A row
-/// with an empty coordinate is skipped and counted.
+/// Unless told otherwise it finds the [`Format`], the encoding, the dialect of CSV and the
+/// coordinates by itself, and [says what it chose](Imported::readings). Other columns become
+/// properties exactly as typed, except that one named like the collection's key or weight gives
+/// that. A row with an empty coordinate is skipped and counted.
+///
+/// Wherever a column is named, its number from 1 will also do.
 ///
 /// ```
 /// # use quadrel::formats::{Import, Input};
@@ -42,7 +37,22 @@ pub struct Import {
     pub(super) id: Option<String>,
     pub(super) key: Option<String>,
     pub(super) weight: Option<String>,
-    skip_bad: bool,
+    pub(super) skip_bad: bool,
+    pub(super) format: Option<Format>,
+    pub(super) encoding: Option<String>,
+    pub(super) delimiter: Option<char>,
+    pub(super) decimal_mark: Option<char>,
+    pub(super) header: Option<Header>,
+}
+
+/// Where delimited text has its header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Header {
+    /// On this line, counted from 1. The lines above it are passed over.
+    Line(u64),
+    /// Nowhere: the first row is data.
+    Absent,
 }
 
 /// What an import did.
@@ -51,12 +61,15 @@ pub struct Import {
 pub struct Imported {
     /// The space of the collection.
     pub space: Space,
-    /// The columns of the first file that gave the coordinates, in the order of the axes.
+    /// The columns of the first file that gave the coordinates, in the order of the axes, or
+    /// `geometry`.
     pub coordinates: Vec<String>,
     /// The first column that gave keys.
     pub key: Option<String>,
     /// The first column that gave weights.
     pub weight: Option<String>,
+    /// How the files were read, in words for people: a line for each of the first few ways.
+    pub readings: Vec<String>,
     /// Rows that made a new point.
     pub inserted: u64,
     /// Rows whose id or key a stored point or an earlier row had.
@@ -108,6 +121,33 @@ impl Import {
         Self { skip_bad: skip, ..self }
     }
 
+    /// Reads this format, whatever the contents look like.
+    pub fn format(self, format: Format) -> Self {
+        Self { format: Some(format), ..self }
+    }
+
+    /// Reads text with no byte-order mark in the encoding that has this label on the web, such as
+    /// `windows-1250` or `shift_jis`.
+    pub fn encoding(self, label: impl Into<String>) -> Self {
+        Self { encoding: Some(label.into()), ..self }
+    }
+
+    /// Splits fields at this ASCII character. A space stands for any run of blanks.
+    pub fn delimiter(self, delimiter: char) -> Self {
+        Self { delimiter: Some(delimiter), ..self }
+    }
+
+    /// Reads coordinates and weights with this decimal mark, `.` or `,`. The other then separates
+    /// thousands.
+    pub fn decimal_mark(self, mark: char) -> Self {
+        Self { decimal_mark: Some(mark), ..self }
+    }
+
+    /// Says where delimited text has its header.
+    pub fn header(self, header: Header) -> Self {
+        Self { header: Some(header), ..self }
+    }
+
     /// Loads the inputs into a collection, which is made if it is missing. An empty collection
     /// takes its axis names from the first input.
     ///
@@ -118,21 +158,39 @@ impl Import {
         collection: &str,
         inputs: impl IntoIterator<Item = Input<'a>>,
     ) -> Result<Imported> {
+        self.validate()?;
         let inputs: Vec<_> = inputs.into_iter().collect();
         let size = inputs.iter().map(Input::size).sum::<Option<u64>>().unwrap_or(0);
-        let (mut inputs, tally) = (inputs.into_iter(), Rc::default());
-        let first = inputs.next().ok_or_else(|| Error::invalid("import", "it has no input"))?;
-        let first = source::open(first, &tally)?;
-        let (mut points, created) = match transaction.collection(collection) {
-            Err(Error::NoSuchCollection { .. }) => {
-                let space = Roles::assign(self, &*first, None)?.space;
-                (transaction.create_collection(collection, space)?, true)
-            }
-            existing => (existing?, false),
+        let existing = match transaction.collection(collection) {
+            Err(Error::NoSuchCollection { .. }) => None,
+            other => Some(other?),
         };
-        points.monitor.begin("reading", size);
-        let outcome = self.load(&mut points, first, inputs, &tally);
-        drop(points);
+        let (created, tally, monitor) = (existing.is_none(), &Rc::default(), &transaction.monitor);
+        let target = existing.as_ref().map(|points| (points.space(), points.axis_names()));
+        let mut inputs = inputs.into_iter();
+        let first = inputs.next().ok_or_else(|| Error::invalid("import", "it has no input"))?;
+        monitor.begin("reading", size);
+        let axes = target.map_or(&[][..], |(_, axes)| axes);
+        let first = Opener { import: self, axes, tally, monitor }.open(first)?;
+        let roles = Roles::assign(self, &*first.source, target)?;
+        let space = roles.space;
+        let load = |mut points: CollectionMut| {
+            let names = roles.axis_names(&*first.source).filter(|_| points.is_empty());
+            let mut load = Load::new(self, points.loader()?, space, monitor.clone(), tally);
+            if let Some(names) = names {
+                load.loader.schema.axes = names;
+            }
+            load.file(first, roles)?;
+            for input in inputs {
+                let axes = &load.loader.schema.axes;
+                let file = Opener { import: self, axes, tally, monitor }.open(input)?;
+                let roles = Roles::assign(self, &*file.source, Some((space, axes)))?;
+                load.file(file, roles)?;
+            }
+            load.finish()
+        };
+        let outcome =
+            load(existing.map_or_else(|| transaction.create_collection(collection, space), Ok)?);
         if created && outcome.is_err() {
             // This fails only in a transaction that can no longer commit.
             transaction.drop_collection(collection).ok();
@@ -146,134 +204,25 @@ impl Import {
         collection: &Collection,
         input: Input<'a>,
     ) -> Result<Positions<'a>> {
-        let source = source::open(input, &Rc::default())?;
-        let target = (collection.space(), collection.axis_names());
-        Ok(Positions { roles: Roles::assign(self, &*source, Some(target))?, source, ended: false })
+        self.validate()?;
+        let (axes, monitor) = (collection.axis_names(), &collection.monitor);
+        let source =
+            Opener { import: self, axes, tally: &Rc::default(), monitor }.open(input)?.source;
+        let roles = Roles::assign(self, &*source, Some((collection.space(), axes)))?;
+        Ok(Positions { roles, source, ended: false })
     }
 
-    fn load<'a>(
-        &self,
-        points: &mut CollectionMut,
-        first: Box<dyn Source + 'a>,
-        others: impl Iterator<Item = Input<'a>>,
-        tally: &Rc<Cell<u64>>,
-    ) -> Result<Imported> {
-        let (space, monitor, empty) = (points.space(), points.monitor.clone(), points.is_empty());
-        let roles = Roles::assign(self, &*first, Some((space, points.axis_names())))?;
-        let coordinates: Vec<_> = roles.coordinates.iter().map(|&c| name(&*first, c)).collect();
-        let mut loader = points.loader()?;
-        if empty {
-            loader.schema.axes.clone_from(&coordinates);
+    fn validate(&self) -> Result<()> {
+        if self.delimiter.is_some_and(|c| !c.is_ascii() || matches!(c, '"' | '\r' | '\n')) {
+            return Err(Error::invalid(
+                "delimiter",
+                "it must be ASCII, and no quote or line break",
+            ));
         }
-        let summary = Imported {
-            space,
-            coordinates,
-            key: None,
-            weight: None,
-            inserted: 0,
-            replaced: 0,
-            empty: 0,
-            bad: 0,
-            faults: Vec::new(),
-        };
-        let mut load =
-            Load { loader, summary, monitor, tally, skip_bad: self.skip_bad, any_good: false };
-        load.file(first, roles)?;
-        for input in others {
-            let source = source::open(input, tally)?;
-            let roles = Roles::assign(self, &*source, Some((space, &load.loader.schema.axes)))?;
-            load.file(source, roles)?;
+        if self.decimal_mark.is_some_and(|mark| !matches!(mark, '.' | ',')) {
+            return Err(Error::invalid("decimal mark", "it must be . or ,"));
         }
-        if !load.any_good && !load.summary.faults.is_empty() {
-            let mut fault = load.summary.faults.swap_remove(0);
-            if let Error::Input { cause, .. } = &mut fault {
-                let bad = load.summary.bad;
-                **cause = Error::Malformed(format!("{cause} (no row is good; bad rows: {bad})"));
-            }
-            return Err(fault);
-        }
-        let loaded = load.loader.finish()?;
-        Ok(Imported { inserted: loaded.inserted, replaced: loaded.replaced, ..load.summary })
-    }
-}
-
-fn name(source: &dyn Source, column: usize) -> String {
-    source.columns()[column].trim().to_owned()
-}
-
-/// An import under way.
-struct Load<'a, 'tx> {
-    loader: Loader<'a, 'tx>,
-    summary: Imported,
-    monitor: Monitor,
-    /// The bytes read since the monitor was last told.
-    tally: &'a Cell<u64>,
-    skip_bad: bool,
-    any_good: bool,
-}
-
-impl Load<'_, '_> {
-    fn file(&mut self, mut source: Box<dyn Source + '_>, mut roles: Roles) -> Result<()> {
-        let (schema, summary) = (&mut self.loader.schema, &mut self.summary);
-        roles.inherit(&*source, schema);
-        for (known, column) in [
-            (&mut schema.key, roles.key),
-            (&mut summary.key, roles.key),
-            (&mut schema.weight, roles.weight),
-            (&mut summary.weight, roles.weight),
-        ] {
-            *known = known.take().or(column.map(|c| name(&*source, c)));
-        }
-        let place =
-            |&c: &usize| schema.place(&source.columns()[c]).map_err(|e| source.fault(Some(c), e));
-        let places = roles.properties.iter().map(place).collect::<Result<Vec<_>>>()?;
-        let mut encoded = Vec::new();
-        while source.advance()? {
-            match self.row(&*source, &roles, &places, &mut encoded) {
-                Err(fault @ Error::Input { .. }) if self.skip_bad => {
-                    self.summary.bad += 1;
-                    if self.summary.faults.len() < FAULTS_KEPT {
-                        self.summary.faults.push(fault);
-                    }
-                }
-                outcome => outcome?,
-            }
-            if self.tally.get() > 0 {
-                self.monitor.advance(self.tally.take())?;
-            }
-        }
-        self.monitor.advance(self.tally.take())
-    }
-
-    #[inline]
-    fn row(
-        &mut self,
-        source: &dyn Source,
-        roles: &Roles,
-        places: &[u64],
-        encoded: &mut Vec<u8>,
-    ) -> Result<()> {
-        let Some(position) = roles.position(source)? else {
-            self.summary.empty += 1;
-            return Ok(());
-        };
-        let at = |column| move |cause| source.fault(Some(column), cause);
-        let id = roles.id.map(|c| source.id(c).map_err(at(c))).transpose()?;
-        let key = roles.key.map(|c| source.text(c).map_err(at(c))).transpose()?;
-        let weight = roles.weight.map_or(Ok(None), |c| source.number(c).map_err(at(c)))?;
-        encoded.clear();
-        for (&column, &place) in roles.properties.iter().zip(places) {
-            put_varint(encoded, place);
-            source.encode(column, encoded).map_err(at(column))?;
-        }
-        let properties = (!places.is_empty()).then_some(&encoded[..]);
-        let extras = Extras { key, properties, payload: None };
-        let staged = self.loader.stage(&Change { id, position: &position, weight, extras });
-        self.any_good |= staged.is_ok();
-        staged.map_err(|cause| match cause {
-            Error::TooLarge { .. } | Error::InvalidArgument { .. } => source.fault(None, cause),
-            _ => cause,
-        })
+        self.encoding.as_deref().map(encoding::named).transpose().map(drop)
     }
 }
 

@@ -1,14 +1,15 @@
-//! Where bytes come from. Readers see them decompressed, and without a byte-order mark.
+//! Where bytes come from. Readers see them decompressed.
 
 use std::cell::Cell;
 use std::fmt;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
-use std::path::PathBuf;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use flate2::read::MultiGzDecoder;
 
+use super::stream::Stream;
 use crate::{Error, Result};
 
 /// A file or a stream to read. Gzip is recognised by its first bytes, whatever the name.
@@ -39,21 +40,42 @@ impl<'a> Input<'a> {
         Self { name: name.into(), origin: Origin::Reader(Box::new(reader)) }
     }
 
-    /// The stored size in bytes, if it is known.
-    pub(super) fn size(&self) -> Option<u64> {
-        let Origin::Path(path) = &self.origin else { return None };
-        path.metadata().ok().filter(|file| file.is_file()).map(|file| file.len())
+    pub(super) fn name(&self) -> &str {
+        &self.name
     }
 
-    /// Opens the input. `tally` rises by each stored byte that is read.
+    /// The path, if it leads to a regular file.
+    pub(super) fn file(&self) -> Option<&Path> {
+        let Origin::Path(path) = &self.origin else { return None };
+        path.is_file().then_some(path)
+    }
+
+    /// The stored size in bytes, if it is known.
+    pub(super) fn size(&self) -> Option<u64> {
+        self.file()?.metadata().ok().map(|file| file.len())
+    }
+
+    /// Opens UTF-8 text, and passes its byte-order mark.
     pub(super) fn open(self, tally: &Rc<Cell<u64>>) -> Result<Stream<'a>> {
+        const MARK: &[u8] = b"\xef\xbb\xbf";
+        let mut stream = self.open_bytes(tally)?.0;
+        if stream.head(MARK.len())? == MARK {
+            stream.consume(MARK.len());
+        }
+        Ok(stream)
+    }
+
+    /// Opens the input, and says whether it is gzip. `tally` rises by each stored byte that is
+    /// read.
+    pub(super) fn open_bytes(self, tally: &Rc<Cell<u64>>) -> Result<(Stream<'a>, bool)> {
         let Self { name, origin } = self;
         let stored: Box<dyn Read + 'a> = match origin {
             Origin::Path(path) => Box::new(File::open(&path).map_err(|e| Error::io(&path, e))?),
             Origin::Reader(reader) => reader,
         };
-        let bytes = decode(Tallied(stored, tally.clone())).map_err(|e| unreadable(&name, e))?;
-        Ok(Stream { name, bytes: BufReader::with_capacity(1 << 16, bytes) })
+        let mut stream = Stream::new(name, Tallied(stored, tally.clone()));
+        let compressed = stream.head(2)? == b"\x1f\x8b";
+        Ok((if compressed { stream.through(MultiGzDecoder::new) } else { stream }, compressed))
     }
 }
 
@@ -61,23 +83,6 @@ impl fmt::Debug for Input<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Input").field(&self.name).finish()
     }
-}
-
-fn decode<'a>(mut stored: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
-    const GZIP: &[u8] = b"\x1f\x8b";
-    const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
-    let head = peek(&mut stored, GZIP.len())?;
-    let (compressed, stored) = (head == GZIP, Cursor::new(head).chain(stored));
-    let mut plain: Box<dyn Read + 'a> =
-        if compressed { Box::new(MultiGzDecoder::new(stored)) } else { Box::new(stored) };
-    let head = peek(&mut plain, BYTE_ORDER_MARK.len())?;
-    Ok(if head == BYTE_ORDER_MARK { plain } else { Box::new(Cursor::new(head).chain(plain)) })
-}
-
-fn peek(reader: &mut impl Read, len: usize) -> io::Result<Vec<u8>> {
-    let mut head = Vec::new();
-    reader.take(len as u64).read_to_end(&mut head)?;
-    Ok(head)
 }
 
 struct Tallied<R>(R, Rc<Cell<u64>>);
@@ -91,48 +96,6 @@ impl<R: Read> Read for Tallied<R> {
             }
         }
     }
-}
-
-/// An open input.
-pub(super) struct Stream<'a> {
-    name: String,
-    bytes: BufReader<Box<dyn Read + 'a>>,
-}
-
-impl Stream<'_> {
-    /// The next bytes, which are none only at the end.
-    #[inline]
-    pub fn fill(&mut self) -> Result<&[u8]> {
-        self.bytes.fill_buf().map_err(|cause| unreadable(&self.name, cause))
-    }
-
-    #[inline]
-    pub fn consume(&mut self, len: usize) {
-        self.bytes.consume(len);
-    }
-
-    /// Replaces `line` with the next line, cut off after `limit` bytes. It is empty at the end.
-    pub fn read_line(&mut self, line: &mut Vec<u8>, limit: usize) -> Result<()> {
-        line.clear();
-        let outcome = (&mut self.bytes).take(limit as u64).read_until(b'\n', line);
-        outcome.map(drop).map_err(|cause| unreadable(&self.name, cause))
-    }
-
-    /// Says where in this input `cause` arose.
-    #[cold]
-    pub fn fault(&self, line: u64, column: Option<String>, cause: Error) -> Error {
-        let place = match column {
-            Some(column) => format!("line {line}, column {column}"),
-            None => format!("line {line}"),
-        };
-        Error::Input { file: self.name.clone(), place, line: Some(line), cause: Box::new(cause) }
-    }
-}
-
-/// A caller's reader can fail with one of our errors, such as a cancellation.
-#[cold]
-fn unreadable(name: &str, cause: io::Error) -> Error {
-    cause.downcast().unwrap_or_else(|cause| Error::io(name.as_ref(), cause))
 }
 
 /// Quotes a value from a file for a message: short, and with no control characters.

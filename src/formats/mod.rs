@@ -1,7 +1,7 @@
 //! Points in and out of files. This module needs the `text` feature.
 //!
-//! [`Import`] streams CSV into a collection and [`Export`] writes one out. [`PointWriter`],
-//! [`EdgeWriter`] and [`RowWriter`] print results in any [`Format`], and [`apply`] carries out a
+//! [`Import`] streams files into a collection and [`Export`] writes one out. [`PointWriter`],
+//! [`EdgeWriter`] and [`RowWriter`] print results, and [`apply`] carries out a
 //! stream of changes. Memory use does not grow with the size of a file.
 //!
 //! ```
@@ -21,25 +21,47 @@
 //! ```
 
 mod changes;
-mod columns;
 mod csv;
 mod encoder;
+mod encoding;
 mod export;
+mod features;
+mod fields;
+#[cfg(feature = "flatgeobuf")]
+mod flatgeobuf;
 mod format;
 mod geojson;
+#[cfg(feature = "gpx")]
+mod gpx;
 mod import;
 mod input;
 mod json;
 mod jsonl;
+#[cfg(feature = "las")]
+mod las;
+mod lines;
+mod load;
 mod names;
+#[cfg(feature = "npy")]
+mod npy;
+#[cfg(feature = "parquet")]
+mod parquet;
+mod recognise;
+mod roles;
 mod rows;
+mod scanner;
+mod sheet;
 mod source;
+mod stream;
+mod system;
 mod table;
+mod tsplib;
 
 pub use changes::apply;
 pub use export::Export;
 pub use format::Format;
-pub use import::{Import, Imported, Positions};
+pub use import::{Header, Import, Imported, Positions};
 pub use input::Input;
 pub use json::{from_json, to_json};
-pub use rows::{EdgeWriter, PointWriter, RowWriter};
+pub use lines::{EdgeWriter, write_route};
+pub use rows::{PointWriter, RowWriter};

@@ -18,3 +18,9 @@ pub(super) fn distinct(mut names: Vec<String>) -> Vec<String> {
     }
     names
 }
+
+/// The name, with the first of those suffixes that it needs.
+pub(super) fn unused(name: &str, taken: impl Fn(&str) -> bool) -> String {
+    let mut candidates = [name.to_owned()].into_iter().chain((2..).map(|n| format!("{name}_{n}")));
+    candidates.find(|candidate| !taken(candidate)).unwrap_or_default()
+}

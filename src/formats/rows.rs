@@ -1,25 +1,33 @@
-//! Results as rows: plain tables, points and edges, in any format.
+//! Results as rows: plain tables and points, in any format that holds rows.
 
 use std::fmt;
 use std::io::Write;
-use std::ops::Range;
 
 use super::Format;
 use super::csv::CsvEncoder;
 use super::encoder::Encoder;
-use super::geojson::GeoJsonEncoder;
+use super::fields::PointFields;
+use super::geojson::{GeoJsonEncoder, Geometry};
 use super::jsonl::JsonLinesEncoder;
 use super::names::distinct;
 use super::table::TableEncoder;
-use crate::{Collection, Error, Point, Result, Value};
+use crate::{Collection, Error, Point, Result, Space, Value};
 
 const BUFFER: usize = 1 << 16;
+
+/// What some formats need to know of rows besides their names.
+#[derive(Default)]
+pub(super) struct Layout {
+    pub geometry: Geometry,
+    pub planar: bool,
+    pub escape_formulas: bool,
+}
 
 /// Writes rows of any values under named columns. It buffers its output.
 ///
 /// ```
 /// # use quadrel::formats::{Format, RowWriter};
-/// let mut rows = RowWriter::new(Vec::new(), Format::JsonLines, ["count", "weight"]);
+/// let mut rows = RowWriter::new(Vec::new(), Format::JsonLines, ["count", "weight"])?;
 /// rows.write([3.into(), 5.0.into()])?;
 /// assert_eq!(rows.finish()?, b"{\"count\":3,\"weight\":5}\n");
 /// # Ok::<(), quadrel::Error>(())
@@ -35,38 +43,64 @@ pub struct RowWriter<W> {
 }
 
 impl<W: Write> RowWriter<W> {
-    /// Starts a table. A name that is taken gets a suffix: `_2`, `_3` and so on.
+    /// Starts a table, in a format that [holds rows](Format::holds_rows). A name that is taken
+    /// gets a suffix: `_2`, `_3` and so on.
     pub fn new<S: Into<String>>(
         out: W,
         format: Format,
         columns: impl IntoIterator<Item = S>,
-    ) -> Self {
-        Self::begin(out, format, distinct(columns.into_iter().map(Into::into).collect()), 0..0)
+    ) -> Result<Self> {
+        let names = distinct(columns.into_iter().map(Into::into).collect());
+        Self::begin(out, format, names, Layout::default())
     }
 
-    fn begin(out: W, format: Format, names: Vec<String>, position: Range<usize>) -> Self {
+    pub(super) fn begin(
+        out: W,
+        format: Format,
+        names: Vec<String>,
+        layout: Layout,
+    ) -> Result<Self> {
         let (mut buffer, columns) = (Vec::new(), names.len());
+        let Layout { geometry, planar, escape_formulas } = layout;
         let encoder: Box<dyn Encoder> = match format {
             Format::Table => Box::new(TableEncoder::new(&names)),
-            Format::Csv => Box::new(CsvEncoder::begin(&mut buffer, &names)),
+            Format::Csv => Box::new(CsvEncoder::begin(&mut buffer, &names, escape_formulas)),
             Format::JsonLines => Box::new(JsonLinesEncoder { columns: names }),
-            Format::GeoJson => Box::new(GeoJsonEncoder::begin(&mut buffer, names, position)),
+            _ if format.is_geojson() => {
+                Box::new(GeoJsonEncoder::begin(&mut buffer, format, names, geometry, planar))
+            }
+            _ => {
+                return Err(Error::invalid(
+                    "format",
+                    format_args!("these rows cannot be written as {format}"),
+                ));
+            }
         };
-        Self { out, buffer, encoder, columns, fields: Vec::new() }
+        Ok(Self { out, buffer, encoder, columns, fields: Vec::new() })
     }
 
     /// Writes a row, which must have one value for each column.
     pub fn write(&mut self, row: impl IntoIterator<Item = Value>) -> Result<()> {
-        self.fields.clear();
-        self.fields.extend(row.into_iter().map(Some));
+        self.take(row);
         if self.fields.len() != self.columns {
             let reason = format_args!("{} values for {} columns", self.fields.len(), self.columns);
             return Err(Error::invalid("row", reason));
         }
-        self.emit()
+        self.encode()
     }
 
-    fn emit(&mut self) -> Result<()> {
+    /// Writes a row that is known to fit.
+    pub(super) fn emit(&mut self, row: impl IntoIterator<Item = Value>) -> Result<()> {
+        self.take(row);
+        self.encode()
+    }
+
+    fn take(&mut self, row: impl IntoIterator<Item = Value>) {
+        self.fields.clear();
+        self.fields.extend(row.into_iter().map(Some));
+    }
+
+    fn encode(&mut self) -> Result<()> {
         self.encoder.row(&mut self.buffer, &self.fields);
         if self.buffer.len() >= BUFFER {
             let written = self.out.write_all(&self.buffer);
@@ -91,52 +125,41 @@ impl<W: Write> RowWriter<W> {
 #[must_use = "the output is incomplete until `finish` is called"]
 pub struct PointWriter<'a, W> {
     rows: RowWriter<W>,
-    collection: &'a Collection,
-    query: Option<u64>,
-    distances: bool,
+    fields: PointFields<'a>,
 }
 
 impl<'a, W: Write> PointWriter<'a, W> {
     /// Starts rows without a distance.
-    pub fn new(out: W, format: Format, collection: &'a Collection) -> Self {
-        Self::begin(out, format, collection, None, false)
+    pub fn new(out: W, format: Format, collection: &'a Collection) -> Result<Self> {
+        Self::begin(out, format, PointFields::new(collection, false, false), false)
     }
 
     /// Starts rows with a `distance`.
-    pub fn with_distances(out: W, format: Format, collection: &'a Collection) -> Self {
-        Self::begin(out, format, collection, None, true)
+    pub fn with_distances(out: W, format: Format, collection: &'a Collection) -> Result<Self> {
+        Self::begin(out, format, PointFields::new(collection, false, true), false)
     }
 
     /// Starts rows with a `distance` and a first column `query`, which holds 1 until
     /// [`set_query`](Self::set_query) is called.
-    pub fn with_queries(out: W, format: Format, collection: &'a Collection) -> Self {
-        Self::begin(out, format, collection, Some(1), true)
+    pub fn with_queries(out: W, format: Format, collection: &'a Collection) -> Result<Self> {
+        Self::begin(out, format, PointFields::new(collection, true, true), false)
     }
 
-    fn begin(
+    pub(super) fn begin(
         out: W,
         format: Format,
-        collection: &'a Collection,
-        query: Option<u64>,
-        distances: bool,
-    ) -> Self {
-        let mut names: Vec<&str> = query.map(|_| "query").into_iter().chain(["id"]).collect();
-        let first = names.len();
-        // Scripts rely on `distance`, so it claims its name before the axes do.
-        names.extend(distances.then_some("distance"));
-        names.extend(collection.axis_names().iter().map(String::as_str));
-        let before_extras = names.len();
-        names.extend(collection.key_name().into_iter().chain(collection.weight_name()));
-        names.extend(collection.property_names().iter().map(String::as_str));
-        let mut names = distinct(names.into_iter().map(str::to_owned).collect());
-        names[first..before_extras].rotate_left(usize::from(distances));
-        let position = first..first + collection.space().dimensions();
-        Self { rows: RowWriter::begin(out, format, names, position), collection, query, distances }
+        fields: PointFields<'a>,
+        escape_formulas: bool,
+    ) -> Result<Self> {
+        let planar = fields.collection.space() != Space::Geographic;
+        let layout =
+            Layout { geometry: Geometry::Point(fields.position.clone()), planar, escape_formulas };
+        Ok(Self { rows: RowWriter::begin(out, format, fields.names.clone(), layout)?, fields })
     }
 
     /// Sets what the `query` column, if there is one, holds from here on.
     pub fn set_query(&mut self, number: u64) {
-        self.query = self.query.and(Some(number));
+        self.fields.query = self.fields.query.and(Some(number));
     }
 
     /// Writes a point. Its distance, if there is such a column, stays empty.
@@ -150,60 +173,13 @@ impl<'a, W: Write> PointWriter<'a, W> {
     }
 
     fn row(&mut self, point: &Point, distance: Option<f64>) -> Result<()> {
-        let (collection, fields) = (self.collection, &mut self.rows.fields);
-        if point.position.len() != collection.space().dimensions() {
-            let (expected, found) = (collection.space().dimensions(), point.position.len());
-            return Err(Error::Dimensions { expected, found });
-        }
-        fields.clear();
-        fields.extend(self.query.into_iter().chain([point.id]).map(|number| Some(number.into())));
-        fields.extend(point.position.iter().map(|&coordinate| Some(coordinate.into())));
-        if self.distances {
-            fields.push(distance.map(Value::Float));
-        }
-        if collection.key_name().is_some() {
-            fields.push(collection.key(point.id)?.map(Value::Text));
-        }
-        if collection.weight_name().is_some() {
-            fields.push(Some(point.weight.into()));
-        }
-        let first = fields.len();
-        fields.resize(self.rows.columns, None);
-        if first < fields.len() {
-            let Collection { state, pager, .. } = collection;
-            let encoded = state.read_extras(pager, point.id, |extras| {
-                Ok(extras.properties.unwrap_or_default().to_vec())
-            })?;
-            state.schema.visit(&encoded, |place, value| fields[first + place] = Some(value))?;
-        }
-        self.rows.emit()
+        self.fields.fill(point, distance, &mut self.rows.fields)?;
+        self.rows.encode()
     }
 
     /// Completes and flushes the output, and hands it back.
     pub fn finish(self) -> Result<W> {
         self.rows.finish()
-    }
-}
-
-/// Writes edges as `a,b,distance`.
-#[derive(Debug)]
-#[must_use = "the output is incomplete until `finish` is called"]
-pub struct EdgeWriter<W>(RowWriter<W>);
-
-impl<W: Write> EdgeWriter<W> {
-    /// Starts rows of edges.
-    pub fn new(out: W, format: Format) -> Self {
-        Self(RowWriter::new(out, format, ["a", "b", "distance"]))
-    }
-
-    /// Writes the edge between two ids.
-    pub fn write(&mut self, a: u64, b: u64, distance: f64) -> Result<()> {
-        self.0.write([a.into(), b.into(), distance.into()])
-    }
-
-    /// Completes and flushes the output, and hands it back.
-    pub fn finish(self) -> Result<W> {
-        self.0.finish()
     }
 }
 

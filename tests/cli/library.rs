@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use quadrel::formats::{EdgeWriter, Export, Format, Import, Input, RowWriter};
+use quadrel::formats::{Export, Format, Import, Input, RowWriter};
 use quadrel::{Database, Error, Monitor, Options};
 
 use crate::shell::{Shell, lattice};
@@ -57,15 +57,8 @@ fn a_cancelled_export_leaves_its_target_as_it_was() {
 }
 
 #[test]
-fn edges_are_rows_of_two_ids_and_a_distance() {
-    let mut edges = EdgeWriter::new(Vec::new(), Format::Csv);
-    edges.write(1, 2, 5.0).unwrap();
-    assert_eq!(edges.finish().unwrap(), b"a,b,distance\n1,2,5\n");
-}
-
-#[test]
 fn a_row_of_the_wrong_length_is_refused_and_an_empty_one_stays_a_row() {
-    let mut rows = RowWriter::new(Vec::new(), Format::Csv, ["only"]);
+    let mut rows = RowWriter::new(Vec::new(), Format::Csv, ["only"]).unwrap();
     assert!(matches!(rows.write([1.into(), 2.into()]), Err(Error::InvalidArgument { .. })));
     rows.write(["".into()]).unwrap();
     assert_eq!(rows.finish().unwrap(), b"only\n\"\"\n");

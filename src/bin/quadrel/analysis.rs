@@ -20,6 +20,8 @@ pub struct Analysis {
 /// A collection, ready to be analysed.
 pub struct Subject<'a> {
     pub points: &'a Collection,
+    /// The collections of an edge's two ends.
+    pub ends: [&'a Collection; 2],
     pub proximity: Proximity<'a>,
     pub space: Space,
 }
@@ -37,6 +39,11 @@ impl Analysis {
         let other = other.map(|name| snapshot.collection(name)).transpose()?;
         let proximity =
             other.iter().fold(points.proximity().metric(self.metric), Proximity::against);
-        work(Subject { points, proximity, space: points.space() })
+        work(Subject {
+            points,
+            ends: [points, other.as_ref().unwrap_or(points)],
+            proximity,
+            space: points.space(),
+        })
     }
 }

@@ -24,8 +24,8 @@ pub struct Target {
 /// How results are printed.
 #[derive(clap::Args)]
 pub struct Printing {
-    /// table, csv, jsonl or geojson [default: table on a terminal, otherwise csv]
-    #[arg(long)]
+    /// table, csv, jsonl, geojson, geojsonl or geojsons [default: table on a terminal, otherwise csv]
+    #[arg(long, value_parser = row_format)]
     pub format: Option<Format>,
 }
 
@@ -33,6 +33,11 @@ impl Printing {
     pub fn format(&self) -> Format {
         self.format.unwrap_or(if stdout().is_terminal() { Format::Table } else { Format::Csv })
     }
+}
+
+fn row_format(name: &str) -> Result<Format, &'static str> {
+    let format = name.parse().ok().filter(|format: &Format| format.holds_rows());
+    format.ok_or("expected table, csv, jsonl, geojson, geojsonl or geojsons")
 }
 
 /// Puts a space ahead of a list such as `-74,40.7`, which clap would take for flags. Letting

@@ -4,6 +4,7 @@ mod analysis;
 mod arguments;
 mod commands;
 mod failure;
+mod reading;
 mod session;
 mod stdin;
 mod watch;

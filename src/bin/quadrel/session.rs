@@ -6,8 +6,8 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::time::Duration;
 
-use quadrel::formats::{EdgeWriter, Input};
-use quadrel::{Collection, CollectionMut, Database, Edge, Error, Options, Transaction};
+use quadrel::formats::{EdgeWriter, Input, RowWriter};
+use quadrel::{Collection, CollectionMut, Database, Edge, Error, Options, Transaction, Value};
 
 use crate::arguments::{self, Printing, Target};
 use crate::failure::{Outcome, tell};
@@ -137,15 +137,27 @@ impl Session {
         Output { watch: &self.watch, terminal: io::stdout().is_terminal() }
     }
 
+    /// Prints edges that lead from the first collection to the second.
     pub fn print_edges(
         &self,
         printing: &Printing,
+        [a, b]: [&Collection; 2],
         edges: impl IntoIterator<Item = quadrel::Result<Edge>>,
     ) -> Outcome {
-        let mut rows = EdgeWriter::new(self.output(), printing.format());
-        edges
-            .into_iter()
-            .try_for_each(|edge| edge.and_then(|edge| rows.write(edge.a, edge.b, edge.distance)))?;
+        let mut rows = EdgeWriter::between(self.output(), printing.format(), a, b)?;
+        edges.into_iter().try_for_each(|edge| rows.write(&edge?))?;
+        rows.finish()?;
+        Ok(())
+    }
+
+    pub fn print_row<const N: usize>(
+        &self,
+        printing: &Printing,
+        fields: [(&str, Value); N],
+    ) -> Outcome {
+        let mut rows =
+            RowWriter::new(self.output(), printing.format(), fields.iter().map(|field| field.0))?;
+        rows.write(fields.map(|field| field.1))?;
         rows.finish()?;
         Ok(())
     }

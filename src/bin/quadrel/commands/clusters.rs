@@ -36,7 +36,7 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
             }
             None => subject.proximity.single_linkage(arguments.count.unwrap_or(1))?,
         };
-        let mut rows = RowWriter::new(session.output(), printing.format(), ["id", "cluster"]);
+        let mut rows = RowWriter::new(session.output(), printing.format(), ["id", "cluster"])?;
         clusters
             .points
             .iter()

@@ -22,7 +22,7 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
     arguments.analysis.run(session, None, |subject| {
         let ball = subject.proximity.densest(arguments.k)?;
         let columns = subject.points.axis_names().iter().map(String::as_str).chain(["radius"]);
-        let mut rows = RowWriter::new(session.output(), printing.format(), columns);
+        let mut rows = RowWriter::new(session.output(), printing.format(), columns)?;
         if let Some(ball) = ball {
             rows.write(ball.position.iter().chain([&ball.distance]).map(|&number| number.into()))?;
         }

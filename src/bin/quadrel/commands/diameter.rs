@@ -16,7 +16,10 @@ pub struct Arguments {
 pub fn run(arguments: Arguments, session: &Session) -> Outcome {
     let printing = &arguments.analysis.printing;
     arguments.analysis.run(session, None, |subject| {
-        session
-            .print_edges(printing, subject.proximity.diameter_approximate(arguments.eps)?.map(Ok))
+        session.print_edges(
+            printing,
+            subject.ends,
+            subject.proximity.diameter_approximate(arguments.eps)?.map(Ok),
+        )
     })
 }

@@ -1,5 +1,3 @@
-use quadrel::formats::RowWriter;
-
 use crate::analysis::Analysis;
 use crate::failure::Outcome;
 use crate::session::Session;
@@ -31,8 +29,6 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
                 subject.proximity.distance_by_rank(arguments.rank.unwrap_or(1), arguments.eps)?
             }
         };
-        let mut rows = RowWriter::new(session.output(), printing.format(), ["distance"]);
-        rows.write([distance.into()])?;
-        Ok(rows.finish().map(drop)?)
+        session.print_row(printing, [("distance", distance.into())])
     })
 }

@@ -22,7 +22,7 @@ pub struct Arguments {
 
 pub fn run(Arguments { target, ids, printing }: Arguments, session: &Session) -> Outcome {
     let points = session.read(&target)?;
-    let mut rows = PointWriter::new(session.output(), printing.format(), &points);
+    let mut rows = PointWriter::new(session.output(), printing.format(), &points)?;
     for id in ids {
         match points.get(id)? {
             Some(point) => rows.write(&point)?,

@@ -1,15 +1,18 @@
 use std::path::PathBuf;
 
-use quadrel::formats::{Import, Imported};
+use quadrel::formats::{Format, Import, Imported};
 
 use crate::arguments::Target;
 use crate::failure::{Failure, Outcome, counted};
+use crate::reading::Reading;
 use crate::session::Session;
 
-/// Load CSV files, plain or gzip, in one transaction
+/// Load files of points in one transaction
 ///
-/// The database and the collection are made if they are missing. Coordinate columns are found by
-/// their usual names, and the other columns become properties.
+/// Reads CSV in any dialect, GeoJSON and its sequences, JSON Lines, GeoParquet and Parquet,
+/// FlatGeobuf, LAS and LAZ, GPX, NumPy .npy, XYZ and TSPLIB, plain or gzip. The database and the
+/// collection are made if they are missing. Coordinates are found by their usual names, and the
+/// other columns become properties.
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   quadrel import airports.quadrel airports.csv --key icao
@@ -20,9 +23,6 @@ pub struct Arguments {
     /// The files; - is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// The columns of the coordinates
-    #[arg(long, value_name = "A,B[,...]")]
-    coords: Option<String>,
     /// The coordinates are longitude and latitude, whatever their names
     #[arg(long, conflicts_with = "planar")]
     geo: bool,
@@ -42,29 +42,27 @@ pub struct Arguments {
     /// Report malformed rows and go on without them
     #[arg(long)]
     skip_bad: bool,
+    #[command(flatten)]
+    reading: Reading,
+    /// csv, xyz, geojson, jsonl, parquet, fgb, las, gpx, npy or tsplib
+    #[arg(long)]
+    format: Option<Format>,
 }
 
 pub fn run(arguments: Arguments, session: &Session) -> Outcome {
-    let Arguments { target, files, coords, geo, planar, id, key, weight, skip_bad } = arguments;
+    let Arguments { target, files, geo, planar, id, key, weight, skip_bad, reading, format } =
+        arguments;
     if files.iter().filter(|file| file.as_os_str() == "-").count() > 1 {
         return Err(Failure::Usage("standard input (-) can be read only once".into()));
     }
-    let mut import = Import::new().skip_bad(skip_bad);
-    if let Some(columns) = coords {
-        import = import.coordinates(columns.split(','));
-    }
+    let mut import = reading.import().skip_bad(skip_bad);
     if geo || planar {
         import = import.geographic(geo);
     }
-    if let Some(column) = id {
-        import = import.id(column);
-    }
-    if let Some(column) = key {
-        import = import.key(column);
-    }
-    if let Some(column) = weight {
-        import = import.weight(column);
-    }
+    import = id.iter().fold(import, Import::id);
+    import = key.iter().fold(import, Import::key);
+    import = weight.iter().fold(import, Import::weight);
+    import = format.into_iter().fold(import, Import::format);
     let inputs = files.iter().map(|file| session.input(file)).collect::<Outcome<Vec<_>>>()?;
     let summary =
         session.create(&target.db, |tx| Ok(import.run(tx, &target.collection, inputs)?))?;
@@ -88,6 +86,7 @@ fn report(summary: &Imported, collection: &str, session: &Session) {
         line += &format!(": {} new, {} replaced", summary.inserted, summary.replaced);
     }
     session.tell(line);
+    summary.readings.iter().for_each(|reading| session.tell(format_args!("read {reading}")));
     if summary.empty > 0 {
         session
             .tell(format_args!("skipped {} with empty coordinates", counted(summary.empty, "row")));

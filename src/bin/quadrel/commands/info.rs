@@ -35,7 +35,7 @@ pub fn run(Arguments { db, collection, printing }: Arguments, session: &Session)
         "properties",
         "views",
     ];
-    let mut rows = RowWriter::new(session.output(), printing.format(), columns);
+    let mut rows = RowWriter::new(session.output(), printing.format(), columns)?;
     let texts = |names: &[String]| Value::List(names.iter().cloned().map(Value::Text).collect());
     let numbers = |corner: Position| Value::List(corner.iter().map(|&x| x.into()).collect());
     for name in names {

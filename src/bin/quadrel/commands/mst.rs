@@ -13,6 +13,10 @@ pub struct Arguments {
 pub fn run(arguments: Arguments, session: &Session) -> Outcome {
     let printing = &arguments.analysis.printing;
     arguments.analysis.run(session, None, |subject| {
-        session.print_edges(printing, subject.proximity.spanning_tree()?.into_iter().map(Ok))
+        session.print_edges(
+            printing,
+            subject.ends,
+            subject.proximity.spanning_tree()?.into_iter().map(Ok),
+        )
     })
 }

@@ -1,11 +1,12 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use quadrel::formats::{Import, PointWriter, Positions};
+use quadrel::formats::{PointWriter, Positions};
 use quadrel::{Collection, Metric, Search, Space};
 
 use crate::arguments::{self, Coordinates, Distance, Printing, Target};
 use crate::failure::{Outcome, counted};
+use crate::reading::Reading;
 use crate::session::Session;
 
 /// About how many results are held at once with --from.
@@ -22,14 +23,11 @@ pub struct Arguments {
     #[command(flatten)]
     target: Target,
     /// X,Y[,Z...] or LON,LAT
-    #[arg(group = "origin")]
+    #[arg(group = "origin", conflicts_with = "Reading")]
     position: Option<Coordinates>,
-    /// Search from each row of a CSV file, whose number goes in a first column; - is standard input
+    /// Search from each row of a file, whose number goes in a first column; - is standard input
     #[arg(long, group = "origin", value_name = "FILE")]
     from: Option<PathBuf>,
-    /// The columns of the coordinates in that file
-    #[arg(long, value_name = "A,B[,...]", conflicts_with = "position")]
-    coords: Option<String>,
     /// How many points
     #[arg(short, value_name = "N", default_value_t = 1)]
     k: usize,
@@ -44,10 +42,12 @@ pub struct Arguments {
     metric: Metric,
     #[command(flatten)]
     printing: Printing,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 pub fn run(arguments: Arguments, session: &Session) -> Outcome {
-    let Arguments { target, position, from, coords, k, max_distance, eps, metric, printing } =
+    let Arguments { target, position, from, reading, k, max_distance, eps, metric, printing } =
         arguments;
     let points = session.read(&target)?;
     let mut search = Search::new().limit(k).epsilon(eps).metric(metric);
@@ -55,19 +55,16 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
         search = search.max_distance(distance.in_space(points.space())?);
     }
     if let Some(position) = position {
-        let mut rows = PointWriter::with_distances(session.output(), printing.format(), &points);
+        let mut rows = PointWriter::with_distances(session.output(), printing.format(), &points)?;
         for hit in points.nearest_with(position.0, &search)? {
             let hit = hit?;
             rows.write_at(&hit.point(), hit.distance)?;
         }
         rows.finish()?;
     } else if let Some(file) = from {
-        let mut reading = Import::new().geographic(points.space() == Space::Geographic);
-        if let Some(columns) = coords {
-            reading = reading.coordinates(columns.split(','));
-        }
+        let reading = reading.import().geographic(points.space() == Space::Geographic);
         let queries = reading.positions(&points, session.input(&file)?)?;
-        let mut rows = PointWriter::with_queries(session.output(), printing.format(), &points);
+        let mut rows = PointWriter::with_queries(session.output(), printing.format(), &points)?;
         let each = k.min(usize::try_from(points.len()).unwrap_or(k)).max(1);
         let empty =
             answer_all(&points, queries, &search, (BATCH_RESULTS / each).max(1), &mut rows)?;

@@ -25,9 +25,14 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
         match &arguments.different {
             Some(property) => session.print_edges(
                 printing,
+                subject.ends,
                 subject.proximity.foreign_neighbors_by(property)?.into_iter().map(Ok),
             ),
-            None => session.print_edges(printing, subject.proximity.neighbors(arguments.k)?),
+            None => session.print_edges(
+                printing,
+                subject.ends,
+                subject.proximity.neighbors(arguments.k)?,
+            ),
         }
     })
 }

@@ -1,5 +1,3 @@
-use quadrel::formats::RowWriter;
-
 use crate::analysis::Analysis;
 use crate::arguments::Distance;
 use crate::failure::Outcome;
@@ -32,15 +30,18 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
         match arguments.within.map(|within| within.in_space(subject.space)).transpose()? {
             Some(distance) if arguments.count => {
                 let count = subject.proximity.count_pairs(distance)?;
-                let mut rows = RowWriter::new(session.output(), printing.format(), ["count"]);
-                rows.write([count.into()])?;
-                Ok(rows.finish().map(drop)?)
+                session.print_row(printing, [("count", count.into())])
             }
-            Some(distance) => {
-                session.print_edges(printing, subject.proximity.pairs_within(distance)?)
-            }
-            None => session
-                .print_edges(printing, subject.proximity.closest_pairs(arguments.k.unwrap_or(1))?),
+            Some(distance) => session.print_edges(
+                printing,
+                subject.ends,
+                subject.proximity.pairs_within(distance)?,
+            ),
+            None => session.print_edges(
+                printing,
+                subject.ends,
+                subject.proximity.closest_pairs(arguments.k.unwrap_or(1))?,
+            ),
         }
     })
 }

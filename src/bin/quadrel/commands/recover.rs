@@ -52,7 +52,7 @@ pub fn run(Arguments { db, to, printing }: Arguments, session: &Session) -> Outc
     ];
     // The new file exists, so Ctrl-C must no longer make the command fail.
     session.watch.hide_progress();
-    let mut rows = RowWriter::new(std::io::stdout(), printing.format(), columns);
+    let mut rows = RowWriter::new(std::io::stdout(), printing.format(), columns)?;
     for report in reports {
         let list = |names: Vec<String>| Value::List(names.into_iter().map(Value::Text).collect());
         rows.write([

@@ -1,4 +1,4 @@
-use quadrel::formats::PointWriter;
+use quadrel::formats::write_route;
 use quadrel::{Collection, ViewKind};
 
 use crate::arguments::{Printing, Target};
@@ -7,7 +7,7 @@ use crate::session::Session;
 
 /// Print the shortest path between two points over a spanner view
 ///
-/// Each distance is the length of the path up to that point.
+/// Each distance is the length of the path up to that point. In GeoJSON the path is one line.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  quadrel route airports.quadrel 17 1204 --avoid 90,91")]
 pub struct Arguments {
@@ -37,11 +37,7 @@ pub fn run(
     if route.is_none() {
         session.tell(format_args!("every route from {from} to {to} passes an avoided point; a spanner with --faults has more"));
     }
-    let mut rows = PointWriter::with_distances(session.output(), printing.format(), &points);
-    for stop in route.unwrap_or_default() {
-        rows.write_at(&stop.point(), stop.distance)?;
-    }
-    rows.finish()?;
+    write_route(session.output(), printing.format(), &points, &route.unwrap_or_default())?;
     Ok(())
 }
 

@@ -29,7 +29,7 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
             Some(spacing) => subject.proximity.net(spacing.in_space(subject.space)?)?,
             None => subject.proximity.sample(arguments.k.unwrap_or(1))?,
         };
-        let mut rows = PointWriter::new(session.output(), printing.format(), subject.points);
+        let mut rows = PointWriter::new(session.output(), printing.format(), subject.points)?;
         sample.points.iter().try_for_each(|point| rows.write(point))?;
         rows.finish()?;
         if !sample.points.is_empty() {

@@ -146,15 +146,13 @@ pub fn run(Arguments { action }: Arguments, session: &Session) -> Outcome {
         }
         Action::List { target, printing } => {
             let points = session.read(&target)?;
-            let mut rows = RowWriter::new(session.output(), printing.format(), COLUMNS);
+            let mut rows = RowWriter::new(session.output(), printing.format(), COLUMNS)?;
             for view in points.views()? {
                 rows.write(describe(&points, view)?)?;
             }
             rows.finish()?;
         }
-        Action::Export { view, members, printing } => {
-            export(&session.read(&view.target)?, &view.name, members, &printing, session)?
-        }
+        Action::Export { view, members, printing } => export(&view, members, &printing, session)?,
         Action::Rebuild(Named { target, name }) => {
             session.change(&target, |points| Ok(points.rebuild_view(&name)?))?
         }
@@ -165,22 +163,20 @@ pub fn run(Arguments { action }: Arguments, session: &Session) -> Outcome {
     Ok(())
 }
 
-fn export(
-    points: &Collection,
-    name: &str,
-    members: bool,
-    printing: &Printing,
-    session: &Session,
-) -> Outcome {
-    let edges: Box<dyn Iterator<Item = _>> =
-        match points.views()?.into_iter().find(|view| view.name == name).map(|view| view.kind) {
-            Some(ViewKind::Spanner(_)) if !members => Box::new(points.spanner(name)?.edges()?),
-            Some(ViewKind::ClosestPair(_)) if !members => {
-                Box::new(points.closest_pair(name)?.into_iter().map(Ok))
-            }
-            _ => return export_pairs(points, name, members, printing, session),
-        };
-    session.print_edges(printing, edges)
+fn export(view: &Named, members: bool, printing: &Printing, session: &Session) -> Outcome {
+    let snapshot = session.open_read_only(&view.target.db)?.begin_read()?;
+    let (points, name) = (&snapshot.collection(&view.target.collection)?, &*view.name);
+    match points.views()?.into_iter().find(|view| view.name == name).map(|view| view.kind) {
+        Some(ViewKind::Spanner(_)) if !members => {
+            session.print_edges(printing, [points; 2], points.spanner(name)?.edges()?)
+        }
+        Some(ViewKind::ClosestPair(pair)) if !members => {
+            let other = pair.other.map(|other| snapshot.collection(&other)).transpose()?;
+            let ends = [points, other.as_ref().unwrap_or(points)];
+            session.print_edges(printing, ends, points.closest_pair(name)?.map(Ok))
+        }
+        _ => export_pairs(points, name, members, printing, session),
+    }
 }
 
 fn export_pairs(
@@ -202,7 +198,7 @@ fn export_pairs(
         Ok(ids.join(" ").into())
     };
     let columns = ["a", "b", "a_count", "b_count", "min_distance", "max_distance"];
-    let mut rows = RowWriter::new(session.output(), printing.format(), columns);
+    let mut rows = RowWriter::new(session.output(), printing.format(), columns)?;
     for pair in wspd.pairs()? {
         let pair = pair?;
         let (a, b) = (pair.a, pair.b);

@@ -45,11 +45,11 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
             Some(epsilon) => points.count_approximate(&region, epsilon)?,
             None => points.count(&region)?,
         };
-        let mut rows = RowWriter::new(session.output(), format, ["count", "weight"]);
+        let mut rows = RowWriter::new(session.output(), format, ["count", "weight"])?;
         rows.write([count.points.into(), count.weight.into()])?;
         rows.finish()?;
     } else {
-        let mut rows = PointWriter::new(session.output(), format, &points);
+        let mut rows = PointWriter::new(session.output(), format, &points)?;
         points.within(&region)?.try_for_each(|point| rows.write(&point?))?;
         rows.finish()?;
     }

@@ -1,0 +1,163 @@
+//! Delimited text as people save it: CSV in its dialects, and XYZ.
+
+mod dialect;
+mod rows;
+mod write;
+
+use dialect::{Dialect, Row, split};
+use rows::{BLANKS, Rows};
+pub(super) use write::CsvEncoder;
+
+use super::Import;
+use super::names::distinct;
+use super::source::{COLUMNS, Field, SAMPLE_ROWS, Source, Survey};
+use super::stream::Stream;
+use crate::limits::{self, NAME_BYTES};
+use crate::{Error, Result, Value};
+
+/// How much of a file its dialect and its sample come from.
+const HEAD_BYTES: usize = 1 << 19;
+
+pub(super) struct CsvSource<'a> {
+    rows: Rows<'a>,
+    dialect: Dialect,
+    columns: Vec<String>,
+    /// The fewest fields of a row. Columns after these have no name.
+    least: usize,
+    survey: Survey,
+    /// Whether the current row is data that has not been handed out.
+    pending: bool,
+}
+
+impl<'a> CsvSource<'a> {
+    /// `xyz` says, if that is known, whether a file with no header begins with its coordinates.
+    pub fn new(
+        mut stream: Stream<'a>,
+        import: &Import,
+        axes: &[String],
+        xyz: Option<bool>,
+    ) -> Result<Self> {
+        let head = stream.head(HEAD_BYTES)?;
+        let complete = head.len() < HEAD_BYTES;
+        let dialect = Dialect::detect(head, complete, import, axes);
+        let Dialect { delimiter, line, has_header } = dialect;
+        let mut sample =
+            split(head, complete, delimiter, line + u64::from(has_header), SAMPLE_ROWS);
+        sample.retain(|row| !row.comment);
+        let mut rows = Rows::new(stream, delimiter);
+        let mut any = rows.advance()?;
+        while any && rows.line < line {
+            any = rows.advance()?;
+        }
+        let survey =
+            Survey { unnamed: !has_header, semicolons: delimiter == b';', ..<_>::default() };
+        let (columns, pending) = (Vec::new(), !has_header);
+        let mut source = Self { rows, dialect, columns, least: 0, survey, pending };
+        source.name_columns(any, &sample).map_err(|cause| source.fault(None, cause))?;
+        if !has_header && import.coordinates.is_none() {
+            source.name_axes(&sample, xyz);
+        }
+        let values =
+            |row: Row| row.fields.into_iter().map(|text| Some(Value::Text(text))).collect();
+        source.survey.rows = sample.into_iter().map(values).collect();
+        Ok(source)
+    }
+
+    fn name_columns(&mut self, any: bool, sample: &[Row]) -> Result<()> {
+        if !any {
+            let why = match self.dialect.line {
+                1 => "expected a header, but the input is empty".into(),
+                line => format!("expected a header, but the input is empty from line {line} on"),
+            };
+            return Err(Error::Malformed(why));
+        }
+        let rows = &self.rows;
+        self.least = (0..rows.fields.min(COLUMNS + 1))
+            .rfind(|&c| !rows.is_blank_from(c))
+            .map_or(0, |c| c + 1);
+        limits::enforce("the number of columns", self.least, COLUMNS)?;
+        // Spreadsheets add empty columns at the end, which are dropped.
+        let reaches = sample.iter().map(Row::reach).filter(|&reach| reach <= rows.fields);
+        let width = reaches.fold(self.least, usize::max);
+        let name = |column| {
+            let field = if self.dialect.has_header { rows.field(column) } else { b"" };
+            limits::enforce("the length of a column's name", field.len(), NAME_BYTES)?;
+            Ok(match Field::Text(field).text()?.trim() {
+                "" => format!("column_{}", column + 1),
+                name => name.to_owned(),
+            })
+        };
+        self.columns = distinct((0..width).map(name).collect::<Result<_>>()?);
+        Ok(())
+    }
+
+    /// Names the first numbers of an XYZ file.
+    fn name_axes(&mut self, sample: &[Row], xyz: Option<bool>) {
+        let width = self.columns.len();
+        let numbers =
+            sample.first().map_or(0, |row| (0..width).take_while(|&c| row.has_number(c)).count());
+        let blanks = self.dialect.delimiter == BLANKS
+            || (self.dialect.delimiter == b'\t' && numbers == width);
+        if xyz.unwrap_or(blanks) && numbers >= 2 {
+            for (column, name) in self.columns[..numbers].iter_mut().zip(["x", "y", "z"]) {
+                *column = name.to_owned();
+            }
+        }
+    }
+}
+
+impl Source for CsvSource<'_> {
+    fn columns(&self) -> &[String] {
+        &self.columns
+    }
+
+    fn survey(&self) -> &Survey {
+        &self.survey
+    }
+
+    fn advance(&mut self) -> Result<bool> {
+        while std::mem::take(&mut self.pending) || self.rows.advance()? {
+            if !self.rows.comment {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn validate(&self) -> Result<()> {
+        let (expected, found) = (self.columns.len(), self.rows.fields);
+        if (self.least..=expected).contains(&found)
+            || (found > expected && self.rows.is_blank_from(expected))
+        {
+            return Ok(());
+        }
+        let model = if self.dialect.has_header { "header" } else { "first row" };
+        Err(Error::Malformed(format!(
+            "expected {expected} fields as in the {model}, found {found}"
+        )))
+    }
+
+    #[inline]
+    fn field(&self, column: usize) -> Field<'_> {
+        if column < self.rows.fields { Field::Text(self.rows.field(column)) } else { Field::Absent }
+    }
+
+    fn fault(&self, column: Option<usize>, cause: Error) -> Error {
+        let column = column.map(|c| format!("{} ({})", c + 1, self.columns[c].escape_debug()));
+        self.rows.stream.fault(self.rows.line, column, cause)
+    }
+
+    fn describe(&self) -> Vec<String> {
+        let Dialect { delimiter, line, has_header } = self.dialect;
+        let delimiter = match delimiter {
+            b',' => "commas".into(),
+            b';' => "semicolons".into(),
+            b'\t' => "tabs".into(),
+            b'|' => "bars".into(),
+            BLANKS => "blanks".into(),
+            other => format!("delimiter '{}'", other.escape_ascii()),
+        };
+        let start = if has_header { "header on" } else { "no header, rows from" };
+        vec![delimiter, format!("{start} line {line}")]
+    }
+}

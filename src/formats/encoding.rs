@@ -1,0 +1,124 @@
+//! Text of any encoding, as UTF-8.
+//!
+//! A file that declares nothing is judged where its first byte beyond ASCII appears, however late.
+//! What cannot be decoded comes out as invalid UTF-8, so that the error names its row.
+
+use std::cell::Cell;
+use std::io::{self, BufRead, Read};
+use std::rc::Rc;
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use super::input::quoted;
+use super::stream::{Stream, blame};
+use crate::{Error, Result};
+
+/// How much text an encoding is judged by.
+const EVIDENCE: usize = 1 << 17;
+
+/// The encoding of a stream, once it is known.
+pub(super) type Found = Rc<Cell<Option<&'static Encoding>>>;
+
+pub(super) fn named(label: &str) -> Result<&'static Encoding> {
+    let plain = label.to_ascii_lowercase().replace("latin-", "latin");
+    Encoding::for_label_no_replacement(plain.as_bytes()).ok_or_else(|| {
+        let reason = format_args!("{}; use one such as utf-8 or windows-1250", quoted(label));
+        Error::invalid("encoding", reason)
+    })
+}
+
+/// Decodes a stream. A byte-order mark outranks `given`, which outranks every guess.
+pub(super) fn decode<'a>(
+    mut stream: Stream<'a>,
+    given: Option<&'static Encoding>,
+) -> Result<(Stream<'a>, Found)> {
+    let head = stream.head(1024)?;
+    if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
+        return Err(Error::Malformed("the text is UTF-32; save it as UTF-8".into()));
+    }
+    let mark = Encoding::for_bom(head);
+    let known = mark.map(|(encoding, _)| encoding).or(given).or_else(|| evident(head));
+    stream.consume(mark.map_or(0, |(_, len)| len));
+    let found = Rc::new(Cell::new(known));
+    if known != Some(UTF_8) {
+        let decoder = known.map(Encoding::new_decoder_without_bom_handling);
+        let (found, text) = (found.clone(), io::Cursor::default());
+        stream = stream.through(|bytes| Decoded { bytes, found, decoder, text, ended: false });
+    }
+    Ok((stream, found))
+}
+
+/// UTF-16 by its zero bytes, or what an XML declaration says.
+fn evident(head: &[u8]) -> Option<&'static Encoding> {
+    let zeros = |first| head.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
+    for (encoding, high, low) in [(UTF_16LE, zeros(1), zeros(0)), (UTF_16BE, zeros(0), zeros(1))] {
+        if high > head.len() / 8 && low <= high / 8 {
+            return Some(encoding);
+        }
+    }
+    let text = String::from_utf8_lossy(head.strip_prefix(b"<?xml")?);
+    let label = text.split_once("?>")?.0.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
+    // A declaration that could be read this way is not in UTF-16, whatever it says.
+    named(label).ok().map(Encoding::output_encoding)
+}
+
+/// Tells UTF-8 from Windows-1252. Text that looks like a third encoding is refused, since the
+/// guess is not sure enough to be stored.
+fn judge(bytes: &[u8]) -> Result<&'static Encoding> {
+    let (mut sound, mut broken) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        broken += usize::from(!chunk.invalid().is_empty());
+    }
+    if sound >= broken {
+        return Ok(UTF_8);
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, false);
+    // A Western domain tips close calls towards Windows-1252.
+    let guess = detector.guess(Some(b"fr"), Utf8Detection::Deny);
+    let [guessed, western] =
+        [guess, WINDOWS_1252].map(|encoding| encoding.decode_without_bom_handling(bytes).0);
+    if guessed == western {
+        return Ok(WINDOWS_1252);
+    }
+    Err(Error::Malformed(format!(
+        "the text is not UTF-8, and looks more like {0} than windows-1252; settle it with \
+         --encoding {0}",
+        guess.name()
+    )))
+}
+
+struct Decoded<'a> {
+    bytes: Stream<'a>,
+    found: Found,
+    /// None while the bytes can pass as they are.
+    decoder: Option<Decoder>,
+    text: io::Cursor<Vec<u8>>,
+    ended: bool,
+}
+
+impl Read for Decoded<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        if self.found.get().is_none() && !self.bytes.fill_buf()?.is_ascii() {
+            let verdict = self.bytes.head(EVIDENCE).and_then(judge);
+            let encoding = verdict.map_err(|e| io::Error::other(blame(self.bytes.name(), e)))?;
+            self.found.set(Some(encoding));
+            self.decoder = (encoding != UTF_8).then(|| encoding.new_decoder_without_bom_handling());
+        }
+        let Some(decoder) = &mut self.decoder else { return self.bytes.read(out) };
+        while self.text.fill_buf()?.is_empty() && !self.ended {
+            let (bytes, text) = (self.bytes.fill_buf()?, self.text.get_mut());
+            text.resize(bytes.len().min(4096) + 16, 0);
+            let (outcome, read, written) =
+                decoder.decode_to_utf8_without_replacement(bytes, text, bytes.is_empty());
+            text.truncate(written);
+            text.extend(matches!(outcome, DecoderResult::Malformed(..)).then_some(0xff));
+            self.ended = bytes.is_empty();
+            self.bytes.consume(read);
+            self.text.set_position(0);
+        }
+        self.text.read(out)
+    }
+}

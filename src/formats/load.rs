@@ -1,0 +1,201 @@
+//! An import under way: rows of files become changes in a loader.
+
+use std::cell::Cell;
+
+use super::names::unused;
+use super::recognise::Opened;
+use super::roles::{Locator, Roles};
+use super::source::{Field, Source};
+use super::stream::blame;
+use super::system::System;
+use super::{Import, Imported};
+use crate::collection::{Change, Extras};
+use crate::limits::DIMENSIONS;
+use crate::store::codec::put_varint;
+use crate::{Error, Loader, Monitor, Result, Space, Value};
+
+/// How many bad rows, and how many ways of reading a file, a summary describes.
+const DESCRIBED: usize = 10;
+
+pub(super) struct Load<'a, 'tx> {
+    import: &'a Import,
+    pub loader: Loader<'a, 'tx>,
+    pub summary: Imported,
+    monitor: Monitor,
+    /// The bytes read since the monitor was last told.
+    tally: &'a Cell<u64>,
+    any_good: bool,
+}
+
+/// Where the schema has the properties of a file.
+#[derive(Default)]
+struct Places {
+    /// How many of the file's columns have been seen.
+    seen: usize,
+    columns: Vec<(usize, u64)>,
+    /// By axis, for the coordinates that are no part of the position.
+    spare: [Option<u64>; DIMENSIONS],
+    encoded: Vec<u8>,
+}
+
+impl<'a, 'tx> Load<'a, 'tx> {
+    pub fn new(
+        import: &'a Import,
+        loader: Loader<'a, 'tx>,
+        space: Space,
+        monitor: Monitor,
+        tally: &'a Cell<u64>,
+    ) -> Self {
+        let summary = Imported {
+            space,
+            coordinates: Vec::new(),
+            key: None,
+            weight: None,
+            readings: Vec::new(),
+            inserted: 0,
+            replaced: 0,
+            empty: 0,
+            bad: 0,
+            faults: Vec::new(),
+        };
+        Self { import, loader, summary, monitor, tally, any_good: false }
+    }
+
+    pub fn file(&mut self, mut file: Opened, mut roles: Roles) -> Result<()> {
+        let (source, mut places) = (&mut *file.source, Places::default());
+        if self.summary.coordinates.is_empty() {
+            self.summary.coordinates = roles.locator.names(source.columns());
+        }
+        self.place_columns(source, &mut roles, &mut places)?;
+        while source.advance()? {
+            if source.columns().len() > places.seen {
+                self.place_columns(source, &mut roles, &mut places)?;
+            }
+            match self.row(source, &mut roles, &mut places) {
+                Err(fault @ Error::Input { .. }) if self.import.skip_bad => {
+                    self.summary.bad += 1;
+                    if self.summary.faults.len() < DESCRIBED {
+                        self.summary.faults.push(fault);
+                    }
+                }
+                outcome => outcome?,
+            }
+            if self.tally.get() > 0 {
+                self.monitor.advance(self.tally.take())?;
+            }
+        }
+        if matches!(roles.locator, Locator::Point { column: None, .. })
+            && (source.survey().system, roles.space) == (Some(System::Planar), Space::Geographic)
+            && self.import.geographic.is_none()
+        {
+            let why = "it declares a projected system only after its points; give --planar";
+            return Err(blame(&file.name, Error::Malformed(why.into())));
+        }
+        self.describe(&file, &roles);
+        self.monitor.advance(self.tally.take())
+    }
+
+    fn describe(&mut self, file: &Opened, roles: &Roles) {
+        let mut parts = file.describe();
+        parts.extend((roles.notation.mark == Some(',')).then(|| "decimal commas".to_owned()));
+        let coordinates = roles.locator.names(file.source.columns());
+        if coordinates != self.summary.coordinates {
+            parts.push(format!("positions from {}", coordinates.join(",")));
+        }
+        let (readings, reading) = (&mut self.summary.readings, format!(": {}", parts.join(", ")));
+        if readings.len() < DESCRIBED && !readings.iter().any(|known| known.ends_with(&reading)) {
+            readings.push(format!("{}{reading}", file.name));
+        }
+    }
+
+    fn place_columns(
+        &mut self,
+        source: &dyn Source,
+        roles: &mut Roles,
+        places: &mut Places,
+    ) -> Result<()> {
+        let (schema, summary, names) =
+            (&mut self.loader.schema, &mut self.summary, source.columns());
+        roles.inherit(self.import, source, schema);
+        for (known, column) in [
+            (&mut schema.key, roles.key),
+            (&mut summary.key, roles.key),
+            (&mut schema.weight, roles.weight),
+            (&mut summary.weight, roles.weight),
+        ] {
+            *known = known.take().or(column.map(|column| names[column].clone()));
+        }
+        for column in (places.seen..names.len()).filter(|&column| roles.is_property(column)) {
+            // A coordinate may have taken the name before the column appeared.
+            let taken = |name: &str| {
+                places
+                    .spare
+                    .iter()
+                    .flatten()
+                    .any(|&place| schema.properties[place as usize] == name)
+            };
+            let name = unused(&names[column], taken);
+            let place = schema.place(&name).map_err(|cause| source.fault(Some(column), cause))?;
+            places.columns.push((column, place));
+        }
+        places.seen = names.len();
+        Ok(())
+    }
+
+    #[cold]
+    fn place_spare(&mut self, source: &dyn Source, axis: usize) -> Result<u64> {
+        let name =
+            ["x", "y", "z"].get(axis).map_or_else(|| format!("x{}", axis + 1), |&n| n.into());
+        let name = unused(&name, |name| source.columns().iter().any(|column| column == name));
+        self.loader.schema.place(&name).map_err(|cause| source.fault(None, cause))
+    }
+
+    #[inline]
+    fn row(&mut self, source: &dyn Source, roles: &mut Roles, places: &mut Places) -> Result<()> {
+        let Some(position) = roles.position(source)? else {
+            self.summary.empty += 1;
+            return Ok(());
+        };
+        let at = |column| move |cause| source.fault(Some(column), cause);
+        let id = roles.id.map(|c| source.field(c).id().map_err(at(c))).transpose()?;
+        let key = roles.key.map(|c| source.field(c).text().map_err(at(c))).transpose()?;
+        let weight = (roles.weight)
+            .map_or(Ok(None), |c| roles.notation.number(source.field(c), None).map_err(at(c)))?;
+        let encoded = &mut places.encoded;
+        encoded.clear();
+        for &(column, place) in &places.columns {
+            let field = source.field(column);
+            if !matches!(field, Field::Absent) {
+                put_varint(encoded, place);
+                field.encode(encoded).map_err(at(column))?;
+            }
+        }
+        for (axis, value) in roles.spare_coordinates() {
+            let place = places.spare[axis].map_or_else(|| self.place_spare(source, axis), Ok)?;
+            put_varint(encoded, *places.spare[axis].insert(place));
+            Value::Float(value).encode(encoded, 0)?;
+        }
+        let properties =
+            (!places.columns.is_empty() || !encoded.is_empty()).then_some(&encoded[..]);
+        let extras = Extras { key: key.as_deref(), properties, payload: None };
+        let staged = self.loader.stage(&Change { id, position: &position, weight, extras });
+        self.any_good |= staged.is_ok();
+        staged.map_err(|cause| match cause {
+            Error::TooLarge { .. } | Error::InvalidArgument { .. } => source.fault(None, cause),
+            _ => cause,
+        })
+    }
+
+    pub fn finish(mut self) -> Result<Imported> {
+        if !self.any_good && !self.summary.faults.is_empty() {
+            let mut fault = self.summary.faults.swap_remove(0);
+            if let Error::Input { cause, .. } = &mut fault {
+                let bad = self.summary.bad;
+                **cause = Error::Malformed(format!("{cause} (no row is good; bad rows: {bad})"));
+            }
+            return Err(fault);
+        }
+        let loaded = self.loader.finish()?;
+        Ok(Imported { inserted: loaded.inserted, replaced: loaded.replaced, ..self.summary })
+    }
+}

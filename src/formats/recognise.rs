@@ -1,0 +1,207 @@
+//! Opening an input with the reader for its format, which its contents decide and not its name.
+
+use std::cell::Cell;
+use std::fs::File;
+use std::io::Seek;
+use std::rc::Rc;
+
+use super::csv::CsvSource;
+use super::encoding::{self, Found};
+use super::sheet::{Reader, Sheet, SheetSource};
+use super::source::Source;
+use super::stream::{Stream, blame};
+use super::{Format, Import, Input, features, format, tsplib};
+use crate::{Error, Monitor, Result};
+
+/// An input that is ready to be read.
+pub(super) struct Opened<'a> {
+    pub source: Box<dyn Source + 'a>,
+    pub name: String,
+    format: Format,
+    encoding: Found,
+}
+
+impl Opened<'_> {
+    /// The format and its dialect. The encoding is known only once the file has been read.
+    pub fn describe(&self) -> Vec<String> {
+        let title = match self.format {
+            Format::GeoJson if self.source.survey().system.is_none() => "JSON".to_owned(),
+            Format::Csv if self.source.survey().unnamed && self.source.columns()[0] == "x" => {
+                "XYZ".to_owned()
+            }
+            format => format.to_string(),
+        };
+        let encoding = self.encoding.get().map(|encoding| encoding.name().to_owned());
+        [title].into_iter().chain(encoding).chain(self.source.describe()).collect()
+    }
+}
+
+/// What opening an input needs to know besides the input.
+pub(super) struct Opener<'i> {
+    pub import: &'i Import,
+    /// The names that the coordinates have in the collection, if it exists.
+    pub axes: &'i [String],
+    /// Rises by each stored byte that is read.
+    pub tally: &'i Rc<Cell<u64>>,
+    pub monitor: &'i Monitor,
+}
+
+impl Opener<'_> {
+    pub fn open<'a>(&self, input: Input<'a>) -> Result<Opened<'a>> {
+        let name = input.name().to_owned();
+        self.recognise(input, name.clone()).map_err(|cause| blame(&name, cause))
+    }
+
+    fn recognise<'a>(&self, input: Input<'a>, name: String) -> Result<Opened<'a>> {
+        let (path, counted) = (input.file().map(ToOwned::to_owned), self.tally.get());
+        let (mut stream, compressed) = input.open_bytes(self.tally)?;
+        let format =
+            self.import.format.map_or_else(|| by_magic(stream.head(16)?), |f| Ok(Some(f)))?;
+        if let Some(format @ (Format::Parquet | Format::FlatGeobuf | Format::Las | Format::Npy)) =
+            format
+        {
+            let (file, size) = match path.filter(|_| !compressed) {
+                Some(path) => {
+                    self.tally.set(counted);
+                    (File::open(&path)?, path.metadata()?.len())
+                }
+                None => (self.spool(stream)?, 0),
+            };
+            let unseen = Some((size, self.tally.clone()));
+            let source =
+                SheetSource::new(name.clone(), unseen, |sheet| binary(format, file, sheet))?;
+            return Ok(Opened {
+                source: Box::new(source),
+                name,
+                format,
+                encoding: Found::default(),
+            });
+        }
+        let given = self.import.encoding.as_deref().map(encoding::named).transpose()?;
+        let (mut stream, encoding) = encoding::decode(stream, given)?;
+        let extension = format::extension(name.as_ref());
+        let format = match format {
+            Some(format) => format,
+            None => by_text(stream.head(1 << 14)?, extension.as_deref())?,
+        };
+        let source: Box<dyn Source> = match format {
+            Format::Csv | Format::Xyz => {
+                let xyz = match extension.as_deref() {
+                    _ if format == Format::Xyz => Some(true),
+                    Some("csv" | "tsv") => Some(false),
+                    _ => self.import.format.map(|_| false),
+                };
+                Box::new(CsvSource::new(stream, self.import, self.axes, xyz)?)
+            }
+            _ => {
+                Box::new(SheetSource::new(name.clone(), None, |sheet| text(format, stream, sheet))?)
+            }
+        };
+        Ok(Opened { source, name, format, encoding })
+    }
+
+    /// Binary formats are read out of order, so a stream must become a file first.
+    fn spool(&self, mut stream: Stream) -> Result<File> {
+        let folder = std::env::temp_dir();
+        let mut file = tempfile::tempfile_in(&folder).map_err(|e| Error::io(&folder, e))?;
+        loop {
+            let bytes = stream.fill()?;
+            let len = bytes.len();
+            if len == 0 {
+                file.rewind()?;
+                return Ok(file);
+            }
+            std::io::Write::write_all(&mut file, bytes).map_err(|e| Error::io(&folder, e))?;
+            stream.consume(len);
+            self.monitor.proceed()?;
+        }
+    }
+}
+
+#[cfg_attr(not(feature = "formats"), allow(unused_variables))]
+fn binary(format: Format, file: File, sheet: &mut Sheet) -> Result<Box<dyn Reader>> {
+    match format {
+        #[cfg(feature = "parquet")]
+        Format::Parquet => super::parquet::open(file, sheet),
+        #[cfg(feature = "flatgeobuf")]
+        Format::FlatGeobuf => super::flatgeobuf::open(file, sheet),
+        #[cfg(feature = "las")]
+        Format::Las => super::las::open(file, sheet),
+        #[cfg(feature = "npy")]
+        Format::Npy => super::npy::open(file, sheet),
+        _ => Err(format.left_out()),
+    }
+}
+
+fn text<'a>(format: Format, stream: Stream<'a>, sheet: &mut Sheet) -> Result<Box<dyn Reader + 'a>> {
+    match format {
+        Format::Tsplib => tsplib::open(stream, sheet),
+        #[cfg(feature = "gpx")]
+        Format::Gpx => super::gpx::open(stream, sheet),
+        Format::Table => Err(Error::invalid("format", "a table cannot be read; use csv")),
+        _ if format.holds_rows() => features::open(stream),
+        _ => Err(format.left_out()),
+    }
+}
+
+fn by_magic(head: &[u8]) -> Result<Option<Format>> {
+    const READ: [(&[u8], Format); 4] = [
+        (b"PAR1\x15", Format::Parquet),
+        (b"fgb\x03", Format::FlatGeobuf),
+        (b"LASF", Format::Las),
+        (b"\x93NUMPY", Format::Npy),
+    ];
+    const REFUSED: [(&[u8], &str); 9] = [
+        (b"PK\x03\x04", "a zip archive or a workbook; unpack it, or save the sheet as CSV"),
+        (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
+        (b"\0\0\x27\x0a", "a shapefile; convert it with `ogr2ogr out.fgb FILE`"),
+        (
+            b"SQLite format 3",
+            "a GeoPackage or SQLite database; convert it with `ogr2ogr out.fgb FILE`",
+        ),
+        (b"BZh91AY", "compressed with bzip2; unpack it, or pipe it to standard input"),
+        (b"\xfd7zXZ", "compressed with xz; unpack it, or pipe it to standard input"),
+        (b"\x28\xb5\x2f\xfd", "compressed with zstd; unpack it, or pipe it to standard input"),
+        (b"ARROW1", "an Arrow file; save it as Parquet"),
+        (b"PARE\x15", "an encrypted Parquet file; decrypt it"),
+    ];
+    if let Some((_, what)) = REFUSED.iter().find(|(magic, _)| head.starts_with(magic)) {
+        return Err(Error::Malformed(format!("this is {what}")));
+    }
+    // Headers of CSV can begin with these letters too, but have no control characters.
+    let binary = head.iter().any(|byte| *byte < b'\t' || *byte == 0x15);
+    let parquet = (head.starts_with(b"PAR1") && binary).then_some(Format::Parquet);
+    Ok(READ
+        .iter()
+        .find(|(magic, _)| binary && head.starts_with(magic))
+        .map(|read| read.1)
+        .or(parquet))
+}
+
+fn by_text(head: &[u8], extension: Option<&str>) -> Result<Format> {
+    let head = head.trim_ascii_start();
+    let second = head.get(1..).and_then(|rest| rest.trim_ascii_start().first());
+    let named = extension.and_then(|extension| extension.parse().ok());
+    Ok(match (head.first(), second) {
+        (Some(b'\x1e'), _) => Format::GeoJsonSequence,
+        (Some(b'{'), Some(b'"' | b'}')) | (Some(b'['), Some(b'{' | b'[' | b']')) => Format::GeoJson,
+        (Some(b'<'), Some(b'?' | b'!')) => Format::Gpx,
+        _ if [&b"<gpx"[..], b"<kml", b"<html"].iter().any(|tag| head.starts_with(tag)) => {
+            Format::Gpx
+        }
+        _ if tsplib::begins(head) => Format::Tsplib,
+        _ => match named {
+            Some(format @ (Format::Parquet | Format::FlatGeobuf | Format::Las | Format::Npy)) => {
+                return Err(Error::Malformed(format!(
+                    "this does not begin as a file of {format} does; if it is text, name its \
+                     format with --format"
+                )));
+            }
+            _ if head.iter().filter(|byte| **byte < b'\t').count() > 1 + head.len() / 100 => {
+                return Err(Error::Malformed("this is neither text nor a known format".into()));
+            }
+            Some(Format::Table) | None => Format::Csv,
+            Some(format) => format,
+        },
+    })
+}

@@ -1,0 +1,151 @@
+//! The sets of columns whose names could be those of coordinates.
+//!
+//! A name is an axis's word and a remainder: `pickup_lat` is a latitude with the remainder
+//! `pickup`. Columns with equal remainders belong together.
+
+const LONGITUDE: &[&str] = &[
+    "longitude",
+    "longitudine",
+    "longitud",
+    "längengrad",
+    "laengengrad",
+    "lengtegraad",
+    "long",
+    "lon",
+    "lng",
+    "долгота",
+    "经度",
+    "経度",
+    "경도",
+];
+const LATITUDE: &[&str] = &[
+    "latitude",
+    "lattitude",
+    "latitudine",
+    "latitud",
+    "breitengrad",
+    "breedtegraad",
+    "lat",
+    "широта",
+    "纬度",
+    "緯度",
+    "위도",
+];
+
+/// The words of each axis. A third axis is taken if it is there.
+const FAMILIES: [[&[&str]; 3]; 3] = [
+    [LONGITUDE, LATITUDE, &[]],
+    [&["x"], &["y"], &["z"]],
+    [
+        &["easting", "eastings", "east", "rechtswert"],
+        &["northing", "northings", "north", "hochwert"],
+        &[],
+    ],
+];
+
+/// More candidates than this for one axis are not told apart.
+const RIVALS: usize = 16;
+
+pub struct Candidate {
+    /// In the order of the axes.
+    pub columns: Vec<usize>,
+    pub geographic: bool,
+    pub fit: Fit,
+}
+
+/// How surely names mean coordinates, the surest first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fit {
+    /// `lon` and `lat`.
+    Exact,
+    /// `stop_lon` and `stop_lat`, or `LONGEOPOINT` and `LATGEOPOINT`.
+    Alike,
+    /// `Longitude (E)` and `Latitude (N)`.
+    Loose,
+}
+
+/// One way to read a name as an axis.
+struct Reading {
+    column: usize,
+    remainder: String,
+    /// Whether the axis's word stands on its own.
+    whole: bool,
+}
+
+/// The words of a name in lower case. A word ends at punctuation, a digit or a new capital.
+fn words(name: &str) -> Vec<String> {
+    let (mut words, mut last) = (Vec::<String>::new(), ' ');
+    for c in name.chars().take(100) {
+        let continues = last.is_alphanumeric()
+            && last.is_numeric() == c.is_numeric()
+            && !(last.is_lowercase() && c.is_uppercase());
+        match words.last_mut() {
+            _ if !c.is_alphanumeric() => {}
+            Some(word) if continues => word.extend(c.to_lowercase()),
+            _ => words.push(c.to_lowercase().collect()),
+        }
+        last = c;
+    }
+    words
+}
+
+fn readings(names: &[Vec<String>], axis: &[&str]) -> Vec<Reading> {
+    let mut found = Vec::new();
+    for (column, words) in names.iter().enumerate() {
+        for (at, word) in words.iter().enumerate() {
+            for rest in axis.iter().filter_map(|key| within(word, key)) {
+                let remainder = [&words[..at].concat(), rest, &words[at + 1..].concat()].concat();
+                found.push(Reading { column, remainder, whole: rest.is_empty() });
+            }
+        }
+    }
+    found.sort_by_key(|reading| reading.remainder.len());
+    found.truncate(RIVALS);
+    found
+}
+
+/// What is left of a word that begins or ends with `key`. Too many words do so with one letter.
+fn within<'w>(word: &'w str, key: &str) -> Option<&'w str> {
+    let rest = word.strip_prefix(key).or(word.strip_suffix(key))?;
+    let usual = ["", "coord", "coordinate", "pos", "point", "utm"];
+    (key.len() > 1 || usual.contains(&rest)).then_some(rest)
+}
+
+pub fn candidates(names: &[String]) -> Vec<Candidate> {
+    let (names, mut found): (Vec<_>, _) =
+        (names.iter().map(|name| words(name)).collect(), Vec::new());
+    for (family, axes) in FAMILIES.iter().enumerate() {
+        let [firsts, seconds, thirds] = axes.map(|axis| readings(&names, axis));
+        for (a, b) in firsts.iter().flat_map(|a| seconds.iter().map(move |b| (a, b))) {
+            let fit = match a.remainder == b.remainder {
+                _ if a.column == b.column => continue,
+                true if a.remainder.is_empty() => Fit::Exact,
+                true => Fit::Alike,
+                false if a.whole && b.whole && family == 0 => Fit::Loose,
+                false => continue,
+            };
+            let third = thirds.iter().find(|c| c.remainder == a.remainder);
+            let columns = [a, b].into_iter().chain(third).map(|reading| reading.column).collect();
+            found.push(Candidate { columns, geographic: family == 0, fit });
+        }
+    }
+    // These are the names of a collection's axes beyond three dimensions.
+    let numbered =
+        (1..).map_while(|n| names.iter().position(|name| *name == ["x", &n.to_string()]));
+    let columns: Vec<_> = numbered.take(crate::limits::DIMENSIONS + 1).collect();
+    if columns.len() > 1 && found.is_empty() {
+        found.push(Candidate { columns, geographic: false, fit: Fit::Exact });
+    }
+    found.sort_by(|a, b| (a.fit, &a.columns).cmp(&(b.fit, &b.columns)));
+    found.dedup_by(|a, b| a.columns == b.columns);
+    found
+}
+
+pub fn has_coordinates(names: &[String]) -> bool {
+    !candidates(names).is_empty()
+}
+
+/// Whether names differ only in case or padding.
+pub fn same_name(a: &str, b: &str) -> bool {
+    a.trim().to_lowercase() == b.trim().to_lowercase()
+}

@@ -1,0 +1,279 @@
+//! Choosing where a file has its positions, and in which space, from the flags, the collection,
+//! the names and the sampled values.
+
+use super::candidates::{Candidate, Fit, candidates, same_name};
+use super::notation::{Notation, angle, is_coordinate, is_wkt_point, srid, wkt_point};
+use super::{Locator, Target};
+use crate::error::choices;
+use crate::formats::Import;
+use crate::formats::input::quoted;
+use crate::formats::source::{Field, Survey};
+use crate::formats::system::System;
+use crate::{Error, Result, Space};
+
+pub struct Chooser<'a> {
+    pub import: &'a Import,
+    pub names: &'a [String],
+    pub survey: &'a Survey,
+    pub target: Option<Target<'a>>,
+}
+
+/// A locator, and whether the file implies the globe.
+type Choice = (Locator, bool);
+
+impl Chooser<'_> {
+    pub fn position(&self) -> Result<(Space, Locator)> {
+        let (mut locator, implied) = match &self.import.coordinates {
+            Some(names) => self.given(names)?,
+            None => self.found()?,
+        };
+        let geographic = self.import.geographic.unwrap_or(implied);
+        let (Locator::Columns(axes) | Locator::Point { axes, .. }) = &locator;
+        if (1..axes.len()).any(|at| axes[..at].contains(&axes[at])) {
+            return Err(Error::invalid("coordinates", "a column is given twice"));
+        }
+        let space = if geographic { Space::Geographic } else { Space::Planar(axes.len()) };
+        space.validate()?;
+        if axes.len() != space.dimensions() {
+            let reason = format_args!(
+                "geographic data has 2, not {}; name two with --coords, or give --planar",
+                axes.len()
+            );
+            return Err(Error::invalid("coordinates", reason));
+        }
+        if let Locator::Columns(columns) = &mut locator
+            && geographic
+            && self.order(columns) == Some(false)
+        {
+            columns.swap(0, 1);
+        }
+        match self.target {
+            Some((existing, _)) if existing != space => {
+                let flag = match existing {
+                    Space::Geographic => "--geo",
+                    _ if existing.dimensions() != space.dimensions() => "--coords",
+                    Space::Planar(_) => "--planar",
+                };
+                Err(Error::Malformed(format!(
+                    "the collection is {existing}, but the positions in {} are read as {space}; \
+                     settle it with {flag}, or use another collection",
+                    locator.names(self.names).join(",")
+                )))
+            }
+            _ => Ok((space, locator)),
+        }
+    }
+
+    /// Whether the flags or the collection ask for the globe.
+    fn wanted(&self) -> Option<bool> {
+        self.import.geographic.or(self.target.map(|(space, _)| space == Space::Geographic))
+    }
+
+    fn given(&self, names: &[String]) -> Result<Choice> {
+        let axis = |name: &String| {
+            let axis = ["x", "y", "z", "lon", "lat"].iter().position(|axis| same_name(axis, name));
+            axis.filter(|_| self.survey.system.is_some()).map(|axis| axis % 3)
+        };
+        let columns = match names.iter().map(|name| self.find(name)).collect::<Result<Vec<_>>>() {
+            Ok(columns) => columns,
+            Err(missing) => {
+                let axes = names.iter().map(axis).collect::<Option<_>>().ok_or(missing)?;
+                return Ok(self.point(None, Some(axes)));
+            }
+        };
+        if let [column] = columns[..]
+            && self.is_wkt(column)
+        {
+            return Ok(self.point(Some(column), None));
+        }
+        let implied = self.order(&columns).is_some() || self.wanted() == Some(true);
+        Ok((Locator::Columns(columns), implied))
+    }
+
+    fn found(&self) -> Result<Choice> {
+        if !self.survey.geometries.is_empty() {
+            return Ok(self.point(None, None));
+        }
+        let own =
+            self.target.and_then(|(_, axes)| axes.iter().map(|name| self.named(name)).collect());
+        if let Some(columns) = own {
+            return Ok((Locator::Columns(columns), self.wanted() == Some(true)));
+        }
+        let mut all = candidates(self.names);
+        all.iter_mut().for_each(|candidate| self.trim(candidate));
+        let preferred = self.wanted().unwrap_or(true);
+        all.sort_by_key(|candidate| candidate.geographic != preferred);
+        // Names that hold no numbers are no evidence, but wrong numbers deserve their error.
+        let numeric =
+            |c: &&Candidate| c.columns.iter().all(|&column| self.mostly(column, is_coordinate));
+        let wkt: Vec<_> = (0..self.names.len()).filter(|&column| self.is_wkt(column)).collect();
+        let best = match (all.iter().find(numeric), &wkt[..]) {
+            (Some(best), []) => best,
+            (Some(best), _) if best.geographic => best,
+            (_, &[column]) => return Ok(self.point(Some(column), None)),
+            (_, [_, ..]) => return Err(self.ambiguous(wkt.iter().map(std::slice::from_ref))),
+            (None, []) if self.survey.system.is_some() => return Ok(self.point(None, None)),
+            (None, []) => all.iter().min_by_key(|c| c.fit).ok_or_else(|| self.unnamed())?,
+        };
+        let rivals: Vec<_> = (all.iter().filter(numeric))
+            .filter(|c| c.geographic == best.geographic && self.is_sound(c))
+            .collect();
+        let chosen = if rivals.is_empty() { best } else { self.settle(&rivals)? };
+        Ok((Locator::Columns(chosen.columns.clone()), chosen.geographic))
+    }
+
+    /// Leaves out a third axis that cannot be one.
+    fn trim(&self, candidate: &mut Candidate) {
+        let flat = self.wanted() == Some(true)
+            || self.target.is_some_and(|(space, _)| space.dimensions() == 2);
+        if let [_, _, third] = candidate.columns[..]
+            && (flat || !(self.survey.rows.is_empty() || self.mostly(third, is_coordinate)))
+        {
+            candidate.columns.pop();
+        }
+    }
+
+    /// Of several sets that hold the same positions, the one in decimal degrees is the more exact.
+    /// Sets that differ are told apart only by the fit of their names.
+    fn settle<'c>(&self, rivals: &[&'c Candidate]) -> Result<&'c Candidate> {
+        let first = rivals[0];
+        let (same, others): (Vec<&Candidate>, Vec<_>) =
+            rivals.iter().partition(|c| self.agree(first, c));
+        let tied: Vec<_> = others.into_iter().filter(|c| c.fit == first.fit).collect();
+        if !tied.is_empty() {
+            return Err(self.ambiguous([first].into_iter().chain(tied).map(|c| &c.columns[..])));
+        }
+        let plain = |c: &&Candidate| {
+            c.fit < Fit::Loose && !self.mostly(c.columns[0], |text| angle(text).is_some())
+        };
+        Ok(same.into_iter().find(plain).unwrap_or(first))
+    }
+
+    fn value(&self, row: usize, candidate: &Candidate, axis: usize) -> Option<f64> {
+        let field = Field::of(&self.survey.rows[row], candidate.columns[axis]);
+        Notation::default().number(field, candidate.geographic.then_some(axis)).ok()?
+    }
+
+    /// Whether most of the sampled values are in range.
+    fn is_sound(&self, candidate: &Candidate) -> bool {
+        let fits = |axis: usize| {
+            let values =
+                (0..self.survey.rows.len()).filter_map(|row| self.value(row, candidate, axis));
+            majority(values.map(|value| value.abs() <= [180.0, 90.0][axis]))
+        };
+        !candidate.geographic || self.import.geographic == Some(false) || (fits(0) && fits(1))
+    }
+
+    /// Whether every sampled row but the odd one has both within a second of arc or so.
+    fn agree(&self, a: &Candidate, b: &Candidate) -> bool {
+        let tolerance = if a.geographic { 5e-4 } else { 0.0 };
+        let gaps = (0..self.survey.rows.len()).flat_map(|row| {
+            (0..2)
+                .filter_map(move |axis| Some(self.value(row, a, axis)? - self.value(row, b, axis)?))
+        });
+        let (all, apart) = gaps.fold((0, 0), |(all, apart), gap| {
+            (all + 1, apart + usize::from(gap.abs() > tolerance))
+        });
+        a.columns == b.columns || apart * 20 < all
+    }
+
+    /// Whether the first of two columns is the longitude, if names or hemispheres say so.
+    fn order(&self, columns: &[usize]) -> Option<bool> {
+        let names: Vec<_> = columns.iter().map(|&column| self.names[column].clone()).collect();
+        let by_name = candidates(&names).into_iter().find(|candidate| candidate.geographic);
+        by_name.map(|candidate| candidate.columns[0] == 0).or_else(|| {
+            let axis = |field: Field| angle(&field.text().ok()?)?.1;
+            self.survey.values(*columns.first()?).find_map(axis).map(|axis| axis == 0)
+        })
+    }
+
+    /// The choice of a WKT column, or of the rows' own geometry.
+    fn point(&self, column: Option<usize>, axes: Option<Vec<usize>>) -> Choice {
+        let (mut system, mut parsed) = (self.survey.system, Vec::new());
+        if let Some(column) = column {
+            let code = self.survey.values(column).find_map(|field| srid(&field.text().ok()?).0);
+            system = code.map(System::of_epsg);
+            for field in self.survey.values(column) {
+                let mut point = Vec::new();
+                parsed.extend(
+                    (wkt_point(field, &mut point).is_ok() && !point.is_empty()).then_some(point),
+                );
+            }
+        }
+        let points = if column.is_some() { &parsed } else { &self.survey.geometries };
+        // Swapped or unwrapped degrees are a mistake to report, and no reason to leave the globe.
+        let beyond = |point: &Vec<f64>| point[0].abs().max(point[1].abs()) > 360.0;
+        let implied = match system.unwrap_or(System::Unknown) {
+            System::Unknown => self.wanted().unwrap_or(!majority(points.iter().map(beyond))),
+            system => system == System::Geographic,
+        };
+        let dimensions = match self.target {
+            _ if self.import.geographic.unwrap_or(implied) => 2,
+            Some((space, _)) => space.dimensions(),
+            None => points.iter().map(Vec::len).min().unwrap_or(2),
+        };
+        (
+            Locator::Point { column, axes: axes.unwrap_or_else(|| (0..dimensions).collect()) },
+            implied,
+        )
+    }
+
+    fn is_wkt(&self, column: usize) -> bool {
+        self.mostly(column, is_wkt_point)
+    }
+
+    fn mostly(&self, column: usize, test: impl Fn(&str) -> bool) -> bool {
+        majority(self.survey.values(column).map(|field| field.text().is_ok_and(|text| test(&text))))
+    }
+
+    /// The column with this name, or else the only one that differs just in case or padding.
+    pub fn named(&self, name: &str) -> Option<usize> {
+        let mut alike =
+            (0..self.names.len()).filter(|&column| same_name(&self.names[column], name));
+        let only = alike.next().filter(|_| alike.next().is_none());
+        self.names.iter().position(|column| column == name).or(only)
+    }
+
+    /// A column by its name, or else by its number, from 1.
+    pub fn find(&self, name: &str) -> Result<usize> {
+        let number =
+            name.trim().parse().ok().filter(|number| (1..=self.names.len()).contains(number));
+        self.named(name).or(number.map(|number| number - 1)).ok_or_else(|| {
+            let advice = match self.survey.unnamed {
+                true => "; the file seems to have no header, so give its number from 1, or --header LINE",
+                false => "",
+            };
+            Error::Malformed(format!("there is no column named {} ({}){advice}", quoted(name), choices(self.names)))
+        })
+    }
+
+    fn ambiguous<'c>(&self, sets: impl Iterator<Item = &'c [usize]>) -> Error {
+        let name = |set: &[usize]| {
+            quoted(set.iter().map(|&c| &*self.names[c]).collect::<Vec<_>>().join(","))
+        };
+        let sets: Vec<_> = sets.take(8).map(name).collect();
+        Error::Malformed(format!(
+            "the position could be in {}; choose with --coords",
+            sets.join(" or in ")
+        ))
+    }
+
+    fn unnamed(&self) -> Error {
+        Error::Malformed(match self.survey.unnamed {
+            true => "the file has no header; give the columns of the coordinates by number, as in \
+                     --coords 1,2, and add --geo if they are longitude and latitude"
+                .into(),
+            false => format!(
+                "no columns have the usual names of coordinates, such as lon,lat or x,y ({}); \
+                 name them with --coords A,B",
+                choices(self.names)
+            ),
+        })
+    }
+}
+
+/// Whether there are votes, and at least half are in favour.
+fn majority(votes: impl Iterator<Item = bool>) -> bool {
+    let (all, ayes) = votes.fold((0, 0), |(all, ayes), vote| (all + 1, ayes + usize::from(vote)));
+    ayes > 0 && 2 * ayes >= all
+}

@@ -1,0 +1,163 @@
+//! The part that each column of a file plays, and the position in each row.
+
+mod candidates;
+mod choice;
+mod notation;
+
+pub(super) use candidates::{has_coordinates, same_name};
+use choice::Chooser;
+use notation::Notation;
+pub(super) use notation::{is_coordinate, is_wkt_point};
+
+use super::Import;
+use super::source::Source;
+use crate::collection::Schema;
+use crate::limits::DIMENSIONS;
+use crate::{Error, Position, Result, Space};
+
+/// The space and the axis names of the collection that a file must fit.
+pub(super) type Target<'a> = (Space, &'a [String]);
+
+/// Where a row has its position. Both lists are in the order of the axes, so longitude comes first.
+pub(super) enum Locator {
+    Columns(Vec<usize>),
+    /// Some coordinates of the WKT in a column, or with no column of the row's geometry.
+    Point {
+        column: Option<usize>,
+        axes: Vec<usize>,
+    },
+}
+
+impl Locator {
+    fn columns(&self) -> &[usize] {
+        match self {
+            Self::Columns(columns) => columns,
+            Self::Point { column, .. } => column.as_slice(),
+        }
+    }
+
+    /// What to call it in a message.
+    pub fn names(&self, columns: &[String]) -> Vec<String> {
+        match self.columns() {
+            [] => vec!["geometry".to_owned()],
+            chosen => chosen.iter().map(|&column| columns[column].clone()).collect(),
+        }
+    }
+}
+
+pub(super) struct Roles {
+    pub space: Space,
+    pub locator: Locator,
+    pub notation: Notation,
+    pub id: Option<usize>,
+    pub key: Option<usize>,
+    pub weight: Option<usize>,
+    /// The coordinates of the current row's point, if the locator is one.
+    point: Vec<f64>,
+}
+
+impl Roles {
+    pub fn assign(import: &Import, source: &dyn Source, target: Option<Target>) -> Result<Self> {
+        let survey = source.survey();
+        let chooser = Chooser { import, names: source.columns(), survey, target };
+        let assign = || {
+            let (space, locator) = chooser.position()?;
+            let find = |name: &Option<String>| name.as_deref().map(|n| chooser.find(n)).transpose();
+            let (id, key, weight) = (find(&import.id)?, find(&import.key)?, find(&import.weight)?);
+            let numbers = locator.columns().iter().chain(&weight).flat_map(|&c| survey.values(c));
+            let notation = match import.decimal_mark {
+                None => Notation::detect(numbers, survey.semicolons),
+                mark => Notation { mark, given: true },
+            };
+            Ok(Self { space, locator, notation, id, key, weight, point: Vec::new() })
+        };
+        assign().map_err(|cause| source.fault(None, cause))
+    }
+
+    /// The names that a new collection's axes take, if the file has any.
+    pub fn axis_names(&self, source: &dyn Source) -> Option<Vec<String>> {
+        let named = matches!(self.locator, Locator::Columns(_)) && !source.survey().unnamed;
+        named.then(|| self.locator.names(source.columns()))
+    }
+
+    pub fn is_property(&self, column: usize) -> bool {
+        !self.locator.columns().contains(&column)
+            && ![self.id, self.key, self.weight].contains(&Some(column))
+    }
+
+    /// Takes the key and the weight, where no column was chosen for them, from the would-be
+    /// properties that have the names which the collection gives them.
+    pub fn inherit(&mut self, import: &Import, source: &dyn Source, schema: &Schema) {
+        let chooser =
+            Chooser { import, names: source.columns(), survey: source.survey(), target: None };
+        let find = |name: &Option<String>| chooser.named(name.as_deref()?);
+        self.key = self.key.or(find(&schema.key).filter(|&column| self.is_property(column)));
+        self.weight =
+            self.weight.or(find(&schema.weight).filter(|&column| self.is_property(column)));
+    }
+
+    /// The position in the current row, or `None` if a coordinate is empty.
+    #[inline]
+    pub fn position(&mut self, source: &dyn Source) -> Result<Option<Position>> {
+        source.validate().map_err(|cause| source.fault(None, cause))?;
+        let (mut values, mut complete) = ([0.0; DIMENSIONS], true);
+        match &self.locator {
+            Locator::Columns(columns) => {
+                for (axis, &column) in columns.iter().enumerate() {
+                    let degrees = (self.space == Space::Geographic).then_some(axis);
+                    match self.notation.number(source.field(column), degrees) {
+                        Ok(Some(number)) => values[axis] = number,
+                        Ok(None) => complete = false,
+                        Err(cause) => return Err(source.fault(Some(column), cause)),
+                    }
+                }
+            }
+            Locator::Point { column, axes } => {
+                let at = |cause| source.fault(*column, cause);
+                match column {
+                    Some(column) => {
+                        notation::wkt_point(source.field(*column), &mut self.point).map_err(at)?
+                    }
+                    None => source.geometry().clone_into(&mut self.point),
+                }
+                complete = !self.point.is_empty();
+                for (value, &axis) in values.iter_mut().zip(axes).filter(|_| complete) {
+                    let (expected, found) = (axis + 1, self.point.len());
+                    *value = *self
+                        .point
+                        .get(axis)
+                        .ok_or_else(|| at(Error::Dimensions { expected, found }))?;
+                }
+            }
+        }
+        if !complete {
+            return Ok(None);
+        }
+        let position = self.space.accept(&values[..self.space.dimensions()]);
+        position.map(Some).map_err(|cause| self.misplaced(source, cause))
+    }
+
+    #[cold]
+    fn misplaced(&self, source: &dyn Source, cause: Error) -> Error {
+        match (&self.locator, &cause) {
+            (Locator::Columns(columns), Error::OffTheGlobe { latitude, .. }) => {
+                source.fault(Some(columns[usize::from(latitude.abs() > 90.0)]), cause)
+            }
+            (Locator::Point { column, .. }, Error::OffTheGlobe { .. }) => {
+                let why = format!("{cause} (if these are not degrees, give --planar)");
+                source.fault(*column, Error::Malformed(why))
+            }
+            _ => source.fault(None, cause),
+        }
+    }
+
+    /// The coordinates of the current row's point that are no part of its position, by axis.
+    #[inline]
+    pub fn spare_coordinates(&self) -> impl Iterator<Item = (usize, f64)> {
+        let used = match &self.locator {
+            Locator::Point { axes, .. } => &axes[..],
+            Locator::Columns(_) => &[],
+        };
+        self.point.iter().copied().enumerate().filter(|(axis, _)| !used.contains(axis))
+    }
+}

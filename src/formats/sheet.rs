@@ -1,0 +1,239 @@
+//! The common ground of formats whose values have types: a reader fills one row at a time, and
+//! the first rows are read ahead as a sample.
+
+#![cfg_attr(not(feature = "formats"), allow(dead_code, reason = "some calls serve few formats"))]
+
+use std::cell::Cell;
+use std::collections::VecDeque;
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use super::source::{COLUMNS, Field, SAMPLE_ROWS, Source, Survey};
+use super::stream::blame;
+use super::system::System;
+use crate::limits::{self, DIMENSIONS, NAME_BYTES};
+use crate::{Error, Result, Value};
+
+/// About how much memory a sample may take.
+const SAMPLE_BYTES: usize = 4 << 20;
+
+pub(super) trait Reader {
+    /// Fills one row, if there is one. An error ends the file; the caller adds its place.
+    fn read(&mut self, sheet: &mut Sheet) -> Result<bool>;
+}
+
+/// What a [`Reader`] writes to.
+#[derive(Default)]
+pub(super) struct Sheet {
+    columns: Vec<String>,
+    places: FxHashMap<String, usize>,
+    row: Row,
+    survey: Survey,
+    expected_rows: Option<u64>,
+    notes: Vec<String>,
+}
+
+#[derive(Clone, Default)]
+struct Row {
+    fields: Vec<Option<Value>>,
+    geometry: Vec<f64>,
+    fault: Option<String>,
+    /// Counts from 1.
+    number: u64,
+    line: Option<u64>,
+}
+
+impl Sheet {
+    /// A new column, with a suffix if its name is taken.
+    pub fn add_column(&mut self, name: &str) -> Result<usize> {
+        limits::enforce("the number of columns", self.columns.len() + 1, COLUMNS)?;
+        limits::enforce("the length of a column's name", name.len(), NAME_BYTES)?;
+        let made_up = format!("column_{}", self.columns.len() + 1);
+        let shown = if name.trim().is_empty() { &made_up } else { name };
+        let free = super::names::unused(shown, |name| self.places.contains_key(name));
+        self.places.entry(name.to_owned()).or_insert(self.columns.len());
+        self.places.insert(free.clone(), self.columns.len());
+        self.columns.push(free);
+        Ok(self.columns.len() - 1)
+    }
+
+    /// The column of this name, which is added if it is new.
+    pub fn column(&mut self, name: &str) -> Result<usize> {
+        self.places.get(name).copied().map_or_else(|| self.add_column(name), Ok)
+    }
+
+    /// A field that is never set is absent.
+    pub fn set(&mut self, column: usize, value: Value) {
+        if self.row.fields.len() <= column {
+            self.row.fields.resize(column + 1, None);
+        }
+        self.row.fields[column] = Some(value);
+    }
+
+    /// Says that rows have geometries. Otherwise the coordinates are sought among the columns.
+    pub fn expect_geometry(&mut self, system: System) {
+        self.survey.system = Some(system);
+    }
+
+    /// Sets the coordinates of the row's point. A row without any is skipped as empty.
+    pub fn set_geometry(&mut self, coordinates: &[f64]) {
+        self.row.geometry.clear();
+        match coordinates.len() {
+            0 | 2..=DIMENSIONS => self.row.geometry.extend(coordinates),
+            found => self.spoil(Error::Malformed(format!(
+                "expected 2 to {DIMENSIONS} coordinates, found {found}"
+            ))),
+        }
+    }
+
+    /// Marks the row as bad. The rows after it can still be read.
+    pub fn spoil(&mut self, cause: Error) {
+        self.row.fault.get_or_insert_with(|| cause.to_string());
+    }
+
+    /// Places the row by its line. Otherwise it goes by its number.
+    pub fn set_line(&mut self, line: u64) {
+        self.row.line = Some(line);
+    }
+
+    /// Lets progress be told in rows, for a reader that does not go through a stream.
+    pub fn expect_rows(&mut self, rows: u64) {
+        self.expected_rows = Some(rows);
+    }
+
+    /// Adds a few words to the summary.
+    pub fn note(&mut self, text: String) {
+        self.notes.push(text);
+    }
+}
+
+pub(super) fn not_a_point(kind: &str) -> Error {
+    Error::Malformed(format!(
+        "the geometry is a {}, and Quadrel stores only points; convert it to points first, or \
+         pass over such rows with --skip-bad",
+        kind.chars().take(40).collect::<String>().escape_debug()
+    ))
+}
+
+/// A [`Reader`] as a [`Source`].
+pub(super) struct SheetSource<'a> {
+    name: String,
+    reader: Box<dyn Reader + 'a>,
+    sheet: Sheet,
+    ahead: VecDeque<Row>,
+    rows_read: u64,
+    ended: bool,
+    /// The bytes that the reader reads unseen, and where to count them.
+    unseen: Option<(u64, Rc<Cell<u64>>)>,
+}
+
+impl<'a> SheetSource<'a> {
+    pub fn new(
+        name: String,
+        unseen: Option<(u64, Rc<Cell<u64>>)>,
+        open: impl FnOnce(&mut Sheet) -> Result<Box<dyn Reader + 'a>>,
+    ) -> Result<Self> {
+        let mut sheet = Sheet::default();
+        let reader = open(&mut sheet).map_err(|cause| blame(&name, cause))?;
+        let mut source = Self {
+            name,
+            reader,
+            sheet,
+            ahead: VecDeque::new(),
+            rows_read: 0,
+            ended: false,
+            unseen,
+        };
+        let mut bytes = 0;
+        while source.ahead.len() < SAMPLE_ROWS && bytes < SAMPLE_BYTES && source.read()? {
+            let Sheet { row, survey, .. } = &mut source.sheet;
+            bytes += row.fields.iter().map(|field| field.as_ref().map_or(32, size)).sum::<usize>();
+            survey.rows.push(row.fields.clone());
+            survey.geometries.extend((!row.geometry.is_empty()).then(|| row.geometry.clone()));
+            source.ahead.push_back(std::mem::take(row));
+        }
+        source.sheet.row = Row::default();
+        // With no sound row there is nothing to find coordinates in, and the fault says more.
+        if source.ahead.iter().all(|row| row.fault.is_some()) && !source.ahead.is_empty() {
+            source.sheet.survey.system.get_or_insert(System::Unknown);
+        }
+        Ok(source)
+    }
+
+    fn read(&mut self) -> Result<bool> {
+        let row = &mut self.sheet.row;
+        self.rows_read += 1;
+        row.fields.clear();
+        row.geometry.clear();
+        (row.fault, row.number) = (None, self.rows_read);
+        self.ended = self.ended
+            || !self.reader.read(&mut self.sheet).map_err(|cause| match cause {
+                Error::Input { .. } | Error::Io { .. } | Error::Cancelled => {
+                    blame(&self.name, cause)
+                }
+                _ => self.fault(None, cause),
+            })?;
+        const STEP: u64 = 1024;
+        if let Some((bytes, tally)) =
+            self.unseen.as_ref().filter(|_| self.rows_read.is_multiple_of(STEP))
+        {
+            let rows = self.sheet.expected_rows.unwrap_or(u64::MAX).max(STEP);
+            tally.set(tally.get() + (bytes.saturating_mul(STEP) / rows).max(1));
+        }
+        Ok(!self.ended)
+    }
+}
+
+fn size(value: &Value) -> usize {
+    32 + match value {
+        Value::Text(text) => text.len(),
+        Value::List(items) => items.iter().map(size).sum(),
+        Value::Map(map) => map.iter().map(|(name, value)| name.len() + size(value)).sum(),
+        _ => 0,
+    }
+}
+
+impl Source for SheetSource<'_> {
+    fn columns(&self) -> &[String] {
+        &self.sheet.columns
+    }
+
+    fn survey(&self) -> &Survey {
+        &self.sheet.survey
+    }
+
+    fn advance(&mut self) -> Result<bool> {
+        let Some(row) = self.ahead.pop_front() else { return self.read() };
+        self.sheet.row = row;
+        Ok(true)
+    }
+
+    fn validate(&self) -> Result<()> {
+        self.sheet.row.fault.clone().map_or(Ok(()), |why| Err(Error::Malformed(why)))
+    }
+
+    fn field(&self, column: usize) -> Field<'_> {
+        Field::of(&self.sheet.row.fields, column)
+    }
+
+    fn geometry(&self) -> &[f64] {
+        &self.sheet.row.geometry
+    }
+
+    fn fault(&self, column: Option<usize>, cause: Error) -> Error {
+        let Row { number, line, .. } = self.sheet.row;
+        let mut place = match line {
+            _ if number == 0 => return blame(&self.name, cause),
+            Some(line) if line == number => format!("line {line}"),
+            Some(line) => format!("line {line}, row {number}"),
+            None => format!("row {number}"),
+        };
+        place.extend(column.map(|c| format!(", column {}", self.sheet.columns[c].escape_debug())));
+        Error::Input { file: self.name.clone(), place, line, cause: Box::new(cause) }
+    }
+
+    fn describe(&self) -> Vec<String> {
+        self.sheet.notes.clone()
+    }
+}

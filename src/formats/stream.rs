@@ -1,0 +1,126 @@
+//! An open input: buffered bytes that can be looked at before they are read.
+
+use std::io::{self, BufRead, Read};
+
+use crate::{Error, Result};
+
+const BUFFER: usize = 1 << 16;
+
+pub(super) struct Stream<'a> {
+    name: String,
+    source: Box<dyn Read + 'a>,
+    buffer: Vec<u8>,
+    /// The unread part of the buffer.
+    start: usize,
+    end: usize,
+    /// A terminal goes on after its end, so it must not be asked again.
+    ended: bool,
+}
+
+impl<'a> Stream<'a> {
+    pub fn new(name: String, source: impl Read + 'a) -> Self {
+        let (source, buffer) = (Box::new(source), vec![0; BUFFER]);
+        Self { name, source, buffer, start: 0, end: 0, ended: false }
+    }
+
+    /// The stream as a decoder gives it.
+    pub fn through<R: Read + 'a>(self, decoder: impl FnOnce(Self) -> R) -> Self {
+        Self::new(self.name.clone(), decoder(self))
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The next bytes, which are none only at the end.
+    #[inline]
+    pub fn fill(&mut self) -> Result<&[u8]> {
+        if self.start == self.end {
+            self.buffer_up(1).map_err(|cause| unreadable(&self.name, cause))?;
+        }
+        Ok(&self.buffer[self.start..self.end])
+    }
+
+    /// The next `len` bytes, or all that are left.
+    pub fn head(&mut self, len: usize) -> Result<&[u8]> {
+        self.buffer_up(len).map_err(|cause| unreadable(&self.name, cause))?;
+        Ok(&self.buffer[self.start..self.end.min(self.start + len)])
+    }
+
+    #[inline]
+    pub fn consume(&mut self, len: usize) {
+        self.start += len;
+    }
+
+    fn buffer_up(&mut self, len: usize) -> io::Result<()> {
+        if self.end - self.start >= len {
+            return Ok(());
+        }
+        self.buffer.copy_within(self.start..self.end, 0);
+        (self.start, self.end) = (0, self.end - self.start);
+        self.buffer.resize(self.buffer.len().max(len), 0);
+        while self.end < len && !self.ended {
+            let room = self.end..len.max(BUFFER);
+            let read = self.source.read(&mut self.buffer[room])?;
+            (self.end, self.ended) = (self.end + read, read == 0);
+        }
+        Ok(())
+    }
+
+    /// Replaces `line` with the next line, cut off after `limit` bytes. It is empty at the end.
+    pub fn read_line(&mut self, line: &mut Vec<u8>, limit: usize) -> Result<()> {
+        line.clear();
+        let outcome = self.take(limit as u64).read_until(b'\n', line);
+        outcome.map(drop).map_err(|cause| unreadable(&self.name, cause))
+    }
+
+    /// Says where in this input `cause` arose.
+    #[cold]
+    pub fn fault(&self, line: u64, column: Option<String>, cause: Error) -> Error {
+        let place = match column {
+            Some(column) => format!("line {line}, column {column}"),
+            None => format!("line {line}"),
+        };
+        Error::Input { file: self.name.clone(), place, line: Some(line), cause: Box::new(cause) }
+    }
+}
+
+impl Read for Stream<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let len = self.fill_buf()?.read(out)?;
+        self.start += len;
+        Ok(len)
+    }
+}
+
+impl BufRead for Stream<'_> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.buffer_up(1)?;
+        Ok(&self.buffer[self.start..self.end])
+    }
+
+    fn consume(&mut self, len: usize) {
+        self.start += len;
+    }
+}
+
+/// A reader can fail with one of our errors, such as a cancellation.
+#[cold]
+pub(super) fn unreadable(name: &str, cause: io::Error) -> Error {
+    cause.downcast().unwrap_or_else(|cause| Error::io(name.as_ref(), cause))
+}
+
+/// Blames a file as a whole, unless the cause has its place or is no fault of the contents.
+#[cold]
+pub(super) fn blame(file: &str, cause: Error) -> Error {
+    match cause {
+        Error::Io { path: None, cause } => unreadable(file, cause),
+        Error::Input { .. } | Error::Io { .. } | Error::Cancelled => cause,
+        _ => Error::Input {
+            file: file.into(),
+            place: String::new(),
+            line: None,
+            cause: cause.into(),
+        },
+    }
+}
