@@ -23,7 +23,7 @@ fn a_bad_value_is_named_with_its_line_and_column() {
     refused("lat,lon\n1,181\n", "", &["column 2 (lon)", "181"]);
     refused("x,y,n\n1,2,-3\n", "--id n", &["column 3 (n)", "'-3'"]);
     refused("x,y,w\n1,2,heavy\n", "--weight w", &["column 3 (w)", "'heavy'"]);
-    refused(b"x,y,n\n1,2,Z\xfcrich\n", "", &["column 3 (n)", "UTF-8"]);
+    refused(b"x,y,n\n1,2,Z\xfcrich\n", "--encoding utf-8", &["column 3 (n)", "UTF-8"]);
     refused("x,y\n1,\x1b[2J\n", "", &["'\\u{1b}[2J'"]);
 }
 
@@ -40,8 +40,8 @@ fn lines_are_counted_through_any_ending_blank_lines_and_quoted_breaks() {
 #[test]
 fn a_row_must_have_as_many_fields_as_the_header() {
     refused("x,y\n1,2\n3\n", "", &["line 3", "expected 2 fields", "found 1"]);
-    refused(format!("x,y\n{}\n", ",".repeat(9999)), "", &["line 2", "found 10000"]);
-    refused(",".repeat(9999), "", &["line 1", "number of columns"]);
+    refused(format!("x,y\n{}1\n", "1,".repeat(9999)), "", &["line 2", "found 10000"]);
+    refused("a,".repeat(9999), "", &["line 1", "number of columns"]);
 }
 
 #[test]
@@ -64,7 +64,7 @@ fn an_empty_or_truncated_file_is_refused() {
 #[test]
 fn unclear_columns_name_the_flag_that_settles_it() {
     refused("a,b\n1,2\n", "", &["found: a, b", "--coords"]);
-    refused("lon,lng,lat\n1,2,3\n", "", &["'lon', 'lng'", "--coords"]);
+    refused("lon,lng,lat\n1,2,3\n", "", &["'lon,lat'", "'lng,lat'", "--coords"]);
     refused("lon,lat,alt\n1,2,3\n", "--coords lon,lat,alt", &["--planar"]);
     refused("x,y\n1,2\n", "--id code", &["no column named 'code'"]);
     refused("x,y\n1,2\n", "--coords x,x", &["twice"]);

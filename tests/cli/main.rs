@@ -2,6 +2,7 @@
 
 mod apply;
 mod bad_input;
+mod dialects;
 mod export;
 mod import;
 mod library;
@@ -10,7 +11,9 @@ mod processes;
 mod proximity;
 mod queries;
 mod real_data;
+mod real_files;
 mod shell;
+mod text_formats;
 mod trust;
 mod upkeep;
 mod views;

@@ -6,19 +6,18 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use csv::{Reader, StringRecord};
 use flate2::read::MultiGzDecoder;
 use quadrel::{Collection, Database, Region, Search, Space};
 
-use crate::shell::{Run, Shell};
+use crate::shell::{Run, Shell, data};
 
 const EARTH_RADIUS: f64 = 6_371_008.8;
 
 fn path(name: &str) -> PathBuf {
-    let folder = std::env::var_os("QUADREL_TEST_DATA").expect("QUADREL_TEST_DATA names a folder");
-    Path::new(&folder).join(format!("{name}.csv.gz")).canonicalize().unwrap()
+    data(&format!("{name}.csv.gz"))
 }
 
 fn reader(name: &str) -> Reader<MultiGzDecoder<File>> {

@@ -115,3 +115,9 @@ pub fn lattice(points: usize) -> String {
 pub fn column(csv: &str, index: usize) -> Vec<&str> {
     csv.lines().skip(1).map(|line| line.split(',').nth(index).unwrap()).collect()
 }
+
+/// A file of the real data.
+pub fn data(name: &str) -> PathBuf {
+    let folder = std::env::var_os("QUADREL_TEST_DATA").expect("QUADREL_TEST_DATA names a folder");
+    PathBuf::from(folder).join(name).canonicalize().unwrap()
+}

@@ -34,7 +34,7 @@ pub fn split(head: &[u8], complete: bool, delimiter: u8, from_line: u64, most: u
     let mut found = Vec::new();
     // A fault is reported when its row is read in earnest.
     while found.len() < most && rows.advance().unwrap_or(false) {
-        if rows.line >= from_line {
+        if rows.line >= from_line && !rows.is_blank_from(0) {
             let text = |column| String::from_utf8_lossy(rows.field(column)).into_owned();
             let fields = (0..rows.fields.min(COLUMNS)).map(text).collect();
             found.push(Row { line: rows.line, fields, comment: rows.comment });

@@ -46,7 +46,7 @@ impl<'a> CsvSource<'a> {
         sample.retain(|row| !row.comment);
         let mut rows = Rows::new(stream, delimiter);
         let mut any = rows.advance()?;
-        while any && rows.line < line {
+        while any && (rows.line < line || rows.is_blank_from(0)) {
             any = rows.advance()?;
         }
         let survey =
@@ -127,7 +127,7 @@ impl Source for CsvSource<'_> {
     fn validate(&self) -> Result<()> {
         let (expected, found) = (self.columns.len(), self.rows.fields);
         if (self.least..=expected).contains(&found)
-            || (found > expected && self.rows.is_blank_from(expected))
+            || self.rows.is_blank_from(if found > expected { expected } else { 0 })
         {
             return Ok(());
         }

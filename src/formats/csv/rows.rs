@@ -1,4 +1,4 @@
-//! Splitting text into rows of fields, with any line ending. Rows with no text are passed over.
+//! Splitting text into rows of fields, with any line ending. Blank lines are passed over.
 
 use csv_core::{ReadRecordResult, ReaderBuilder};
 
@@ -72,7 +72,7 @@ impl<'a> Rows<'a> {
                 self.split_at_blanks();
             }
             // MS-DOS marks the end of a file with a character.
-            if !self.is_blank_from(0) && (self.fields > 1 || self.field(0) != b"\x1a") {
+            if self.fields > 1 || !(self.is_blank_from(0) || self.field(0) == b"\x1a") {
                 return Ok(true);
             }
         }
