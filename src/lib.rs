@@ -53,6 +53,7 @@ mod catalog;
 mod collection;
 mod database;
 mod error;
+mod filter;
 #[cfg(feature = "text")]
 pub mod formats;
 mod geometry;
@@ -62,6 +63,7 @@ pub mod internals;
 mod ledger;
 pub mod limits;
 mod monitor;
+mod names;
 mod options;
 mod proximity;
 mod query;
@@ -75,6 +77,7 @@ mod views;
 pub use collection::{Collection, CollectionMut, Loaded, Loader, Record, ViewInfo};
 pub use database::Database;
 pub use error::{Error, Result};
+pub use filter::Filter;
 pub use geometry::{Cell, Metric, Position, Space, ToPosition};
 pub use monitor::{Monitor, Progress};
 pub use options::Options;
@@ -104,3 +107,7 @@ struct ViewsPage;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/proximity.md")]
 struct ProximityPage;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/queries.md")]
+struct QueriesPage;

@@ -17,8 +17,14 @@ pub const PAYLOAD_BYTES: usize = 16 << 20;
 /// The most distinct property names in one collection.
 pub const PROPERTY_NAMES: usize = 4096;
 
-/// The deepest nesting of a property value or a filter.
+/// The deepest nesting of a property value, a filter or WKT.
 pub const NESTING: usize = 64;
+
+/// The longest filter, in bytes.
+pub const FILTER_BYTES: usize = 1 << 20;
+
+/// The longest WKT or GeoJSON text of a region's polygons, in bytes after decompression.
+pub const POLYGON_BYTES: usize = 128 << 20;
 
 /// The longest line, row or feature of an input file, in bytes.
 pub const RECORD_BYTES: usize = 16 << 20;

@@ -49,6 +49,11 @@ impl Value {
         put_bytes(out, text.as_bytes());
     }
 
+    /// Passes the tag of an encoded value if that is text, which can then be read in place.
+    pub(crate) fn take_text_tag(input: &mut Input) -> bool {
+        input.0.strip_prefix(&[5]).map(|rest| input.0 = rest).is_some()
+    }
+
     pub(crate) fn encode(&self, out: &mut Vec<u8>, depth: usize) -> Result<()> {
         limits::enforce("the nesting of a property", depth, NESTING)?;
         match self {

@@ -4,9 +4,10 @@ use rayon::prelude::*;
 
 use super::Collection;
 use crate::error::non_negative;
+use crate::query::Predicate;
 use crate::{
-    Cell, Count, Error, Nearest, Neighbor, Point, Points, Region, Result, Search, ToPosition,
-    Within,
+    Cell, Count, Error, Filter, Nearest, Neighbor, Point, Points, Region, Result, Search,
+    ToPosition, Within,
 };
 
 /// # Searching
@@ -35,26 +36,42 @@ impl Collection {
         position: impl ToPosition,
         search: &Search<'a>,
     ) -> Result<Nearest<'a>> {
-        Nearest::new(self.index(), &self.space().locate(&position)?, search)
+        let site = self.space().locate(&position)?;
+        if search.filters.is_empty() {
+            return Nearest::new(self.index(), &site, search);
+        }
+        Nearest::new(self.index(), &site, &self.bind(search)?)
     }
 
     /// The points in a region, in Q-order.
     #[inline]
     pub fn within(&self, region: &Region) -> Result<Within<'_>> {
-        Within::new(self.index(), region.shape(self.index(), 0.0)?)
+        Within::new(
+            self.index(),
+            region.shape(self.index(), 0.0)?,
+            self.predicate(&region.filters)?,
+        )
     }
 
     /// The exact number and weight of the points in a region. Only the leaves on its boundary are
-    /// read.
+    /// read, unless it has a filter.
     pub fn count(&self, region: &Region) -> Result<Count> {
+        if !region.filters.is_empty() {
+            return self.within(region)?.try_fold(Count::default(), |count, point| {
+                Ok(Count { points: count.points + 1, weight: count.weight + point?.weight })
+            });
+        }
         let shape = region.shape(self.index(), 0.0)?;
         self.index().count(&shape, &shape)
     }
 
     /// Counts every point in a region, and none beyond the region scaled by `1 + epsilon` about
-    /// its centre.
+    /// its centre. The count is exact for a polygon, and for a region with a filter.
     pub fn count_approximate(&self, region: &Region, epsilon: f64) -> Result<Count> {
         let (index, epsilon) = (self.index(), non_negative("epsilon", epsilon)?);
+        if !region.filters.is_empty() {
+            return self.count(region);
+        }
         index.count(&region.shape(index, 0.0)?, &region.shape(index, epsilon)?)
     }
 
@@ -64,6 +81,7 @@ impl Collection {
         positions: &[P],
         search: &Search<'_>,
     ) -> Result<Vec<Vec<Neighbor>>> {
+        let search = &self.bind(search)?;
         self.batch(positions, |position| {
             let mut found = Vec::with_capacity(search.limit.min(16));
             for hit in self.nearest_with(position, search)? {
@@ -81,6 +99,27 @@ impl Collection {
     /// [`count`](Self::count) for each region, on all cores.
     pub fn count_batch(&self, regions: &[Region]) -> Result<Vec<Count>> {
         self.batch(regions, |region| self.count(region))
+    }
+
+    /// The same search, with its filters made part of its predicate.
+    fn bind<'a>(&'a self, search: &Search<'a>) -> Result<Search<'a>> {
+        let mut bound = search.clone();
+        Ok(match self.predicate(&std::mem::take(&mut bound.filters))? {
+            Some(accept) => bound.try_filter(accept),
+            None => bound,
+        })
+    }
+
+    /// The test that a point passes all of `filters`, if there are any.
+    #[inline]
+    fn predicate(&self, filters: &[Filter]) -> Result<Option<Box<Predicate<'_>>>> {
+        if filters.is_empty() {
+            return Ok(None);
+        }
+        let tests = filters.iter().map(|filter| filter.bind(self)).collect::<Result<Vec<_>>>()?;
+        Ok(Some(Box::new(move |point| {
+            tests.iter().try_fold(true, |passed, test| Ok(passed && test(point)?))
+        })))
     }
 
     fn batch<Q: Sync, A: Send + Default + Clone>(

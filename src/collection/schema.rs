@@ -74,6 +74,22 @@ impl Schema {
         Ok(())
     }
 
+    /// The encoded properties from the value of the one at `place` on, if there is one.
+    pub fn find(bytes: &[u8], place: u64) -> Result<Option<Input<'_>>> {
+        let mut input = Input(bytes);
+        while !input.0.is_empty() {
+            if input.varint()? == place {
+                return Ok(Some(input));
+            }
+            if Value::take_text_tag(&mut input) {
+                input.bytes()?;
+            } else {
+                Value::decode(&mut input, 0)?;
+            }
+        }
+        Ok(None)
+    }
+
     /// Makes up names for the encoded properties whose names are lost.
     pub fn name_unknown(&mut self, bytes: &[u8]) -> Result<()> {
         let mut input = Input(bytes);

@@ -41,13 +41,13 @@ mod jsonl;
 mod las;
 mod lines;
 mod load;
-mod names;
 #[cfg(feature = "npy")]
 mod npy;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod recognise;
 mod roles;
+mod polygons;
 mod rows;
 mod scanner;
 mod sheet;
@@ -57,6 +57,8 @@ mod system;
 mod table;
 mod tsplib;
 
+use crate::names;
+
 pub use changes::apply;
 pub use export::Export;
 pub use format::Format;
@@ -65,3 +67,4 @@ pub use input::Input;
 pub use json::{from_json, to_json};
 pub use lines::{EdgeWriter, write_route};
 pub use rows::{PointWriter, RowWriter};
+pub use polygons::read_polygons;

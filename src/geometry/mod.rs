@@ -6,6 +6,8 @@
 mod cell;
 mod gauge;
 mod kernels;
+mod orientation;
+mod polygon;
 mod position;
 pub(crate) mod qorder;
 mod space;
@@ -17,5 +19,6 @@ pub(crate) use gauge::{Gauge, is_extreme};
 pub(crate) use kernels::{
     Keys, LANES, Lanes, Measuring, Probe, Ruler, prefetch, set_bits, take_least,
 };
+pub(crate) use polygon::{Area, Polygons, Rectangle, Relation};
 pub use position::{Position, ToPosition};
 pub use space::Space;

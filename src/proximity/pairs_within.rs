@@ -56,7 +56,8 @@ impl Join<'_> {
             if edges.len() >= TASK_EDGES {
                 return Ok((done, edges));
             }
-            let mut near = Within::new(self.other, Shape::Ball { site, gauge: self.gauge, limit })?;
+            let mut near =
+                Within::new(self.other, Shape::Ball { site, gauge: self.gauge, limit }, None)?;
             while let Some(row) = near.next_row()? {
                 if !self.alone || row.id() > a {
                     edges.push(Edge {

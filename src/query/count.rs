@@ -33,7 +33,7 @@ impl Index<'_> {
         outer: &Shape,
         count: &mut Count,
     ) -> Result<()> {
-        let (touched, inside) = (inner.touches(node), outer.encloses(node));
+        let (touched, inside) = inner.classify(outer, node);
         for lane in set_bits(touched) {
             let inside = inside >> lane & 1 == 1;
             if node.is_leaf() {

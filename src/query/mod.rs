@@ -4,6 +4,8 @@ mod cells;
 mod closest;
 mod count;
 mod edges;
+#[cfg(feature = "geo-types")]
+mod geo_types;
 mod nearest;
 mod region;
 mod search;
@@ -17,13 +19,14 @@ pub use edges::Edges;
 pub use nearest::Nearest;
 pub use region::Region;
 pub(crate) use region::Shape;
+pub(crate) use search::Predicate;
 pub use search::Search;
 pub(crate) use sites::Visit;
 pub use within::Within;
 
 use crate::Result;
-use crate::geometry::{Gauge, Metric, Position, Space, is_extreme};
-use crate::tree::{NodeRef, Pager, Row, Tree};
+use crate::geometry::{Gauge, Metric, Position, Space, is_extreme, set_bits};
+use crate::tree::{Node, NodeRef, Pager, Row, Tree};
 
 /// A stored point.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -42,6 +45,13 @@ impl Point {
     pub(crate) fn of(row: Row) -> Self {
         Self { id: row.id(), position: row.position(), weight: row.weight() }
     }
+}
+
+/// Which of the rows of a leaf that `mask` selects from `first` on pass a test.
+fn sift(leaf: &Node, first: usize, mask: u64, accept: &Predicate) -> Result<u64> {
+    set_bits(mask).try_fold(0, |kept, lane| {
+        Ok(kept | u64::from(accept(&Point::of(leaf.row(first + lane)))?) << lane)
+    })
 }
 
 /// A stored point with its distance from somewhere.

@@ -1,14 +1,18 @@
 //! Regions, and the tests that a search makes against one.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::Index;
 use crate::error::non_negative;
-use crate::geometry::{Gauge, LANES, Lanes, Metric, Position, Probe, Space, ToPosition};
+use crate::geometry::{
+    Area, Gauge, LANES, Lanes, Metric, Polygons, Position, Probe, Rectangle, Relation, Space,
+    ToPosition,
+};
 use crate::tree::Node;
-use crate::{Error, Result};
+use crate::{Error, Filter, Result};
 
-/// A part of space to search. Every region includes its boundary.
+/// A part of space to search, perhaps with a filter on its points. Every region includes its boundary.
 ///
 /// ```
 /// # use quadrel::Region;
@@ -17,12 +21,16 @@ use crate::{Error, Result};
 /// # Ok::<(), quadrel::Error>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct Region(Form);
+pub struct Region {
+    form: Form,
+    pub(crate) filters: Vec<Filter>,
+}
 
 #[derive(Clone, Debug)]
 enum Form {
     Rectangle { min: Position, max: Position },
     Ball { center: Position, radius: f64, metric: Metric },
+    Polygons(Arc<Polygons>),
 }
 
 impl Region {
@@ -33,7 +41,7 @@ impl Region {
     /// under either longitude, and one that reaches a pole holds every point at the pole.
     #[inline]
     pub fn rectangle(min: impl ToPosition, max: impl ToPosition) -> Result<Self> {
-        Ok(Self(Form::Rectangle { min: min.to_position()?, max: max.to_position()? }))
+        Ok(Self::of(Form::Rectangle { min: min.to_position()?, max: max.to_position()? }))
     }
 
     /// The points within `radius` of `center`: Euclidean, or great-circle metres.
@@ -43,17 +51,74 @@ impl Region {
 
     /// The points within `radius` of `center` by another metric.
     pub fn ball_in(metric: Metric, center: impl ToPosition, radius: f64) -> Result<Self> {
-        Ok(Self(Form::Ball {
+        Ok(Self::of(Form::Ball {
             center: center.to_position()?,
             radius: non_negative("radius", radius)?,
             metric,
         }))
     }
 
-    /// Fits the region, enlarged by `1 + epsilon` about its centre, to a collection.
+    /// A polygon: its outer ring, and then the rings of any holes.
+    ///
+    /// A ring may wind either way, and need not repeat its first vertex. Only the first two
+    /// coordinates count, of a vertex and of a point, so in more dimensions the region is a prism.
+    /// The tests are exact. The first query indexes the edges, and clones share that index.
+    ///
+    /// On the globe, edges are straight in longitude and latitude. One that spans more than 180°
+    /// goes the short way across the 180th meridian, unless it runs from -180 to 180. A ring that
+    /// thus winds round the globe holds the pole that it touches, or else the one on its smaller
+    /// side. A vertex up to 10⁻⁶ degrees off the map is moved onto its edge.
+    ///
+    /// ```
+    /// # use quadrel::Region;
+    /// let fiji = Region::polygon([[[176.0, -20.0], [-178.0, -20.0], [179.0, -15.0]]])?;
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
+    pub fn polygon(
+        rings: impl IntoIterator<Item = impl IntoIterator<Item = impl ToPosition>>,
+    ) -> Result<Self> {
+        Self::multi_polygon([rings])
+    }
+
+    /// The union of any number of [polygons](Self::polygon), which may overlap.
+    pub fn multi_polygon(
+        polygons: impl IntoIterator<
+            Item = impl IntoIterator<Item = impl IntoIterator<Item = impl ToPosition>>,
+        >,
+    ) -> Result<Self> {
+        let mut all = Polygons::default();
+        polygons.into_iter().try_for_each(|rings| all.add(rings))?;
+        Ok(Self::of_polygons(all))
+    }
+
+    /// Keeps only the points that pass a [`Filter`], and every filter added before. A count then
+    /// has to read each point in the region.
+    ///
+    /// ```
+    /// # use quadrel::Region;
+    /// let towns = Region::ball([2.35, 48.86], 50_000.0)?.matching(&"people >= 1e4".parse()?);
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
+    #[must_use]
+    pub fn matching(mut self, filter: &Filter) -> Self {
+        self.filters.push(filter.clone());
+        self
+    }
+
+    pub(crate) fn of_polygons(polygons: Polygons) -> Self {
+        Self::of(Form::Polygons(Arc::new(polygons)))
+    }
+
+    #[inline]
+    fn of(form: Form) -> Self {
+        Self { form, filters: Vec::new() }
+    }
+
+    /// Fits the region to a collection. A box or a ball is enlarged by `1 + epsilon` about its
+    /// centre.
     #[inline]
     pub(crate) fn shape(&self, index: Index, epsilon: f64) -> Result<Shape> {
-        match &self.0 {
+        match &self.form {
             Form::Rectangle { min, max } => {
                 let (min, max) = (index.space.accept(min)?, index.space.accept(max)?);
                 let first_ordered = usize::from(index.space == Space::Geographic);
@@ -83,6 +148,7 @@ impl Region {
                 let gauge = index.gauge_from(&site, *metric)?;
                 Ok(Shape::Ball { site, gauge, limit: gauge.limit(radius * (1.0 + epsilon)) })
             }
+            Form::Polygons(polygons) => polygons.area(index.space).map(Shape::Area),
         }
     }
 }
@@ -121,6 +187,7 @@ pub(crate) enum Shape {
     Box(Sides),
     Degrees(Vec<Sides>),
     Ball { site: Position, gauge: Gauge, limit: f64 },
+    Area(Arc<Area>),
 }
 
 /// Where the degrees come among the bounded axes of a geographic tree.
@@ -144,16 +211,14 @@ impl Sides {
 }
 
 impl Shape {
-    /// Which of a node's boxes may have points in the region.
+    /// Which of a node's boxes may have points in the region, and which lie wholly in `outer`:
+    /// the same region, perhaps enlarged.
     #[inline]
-    pub fn touches(&self, node: &Node) -> u64 {
-        self.test(|axis| node.boxes(axis))
-    }
-
-    /// Which of a node's boxes lie wholly in the region.
-    #[inline]
-    pub fn encloses(&self, node: &Node) -> u64 {
-        self.test(|axis| node.boxes(axis).flipped())
+    pub fn classify(&self, outer: &Self, node: &Node) -> (u64, u64) {
+        if let Self::Area(area) = self {
+            return relate(area, &|axis| node.boxes(axis));
+        }
+        (self.test(|axis| node.boxes(axis)), outer.test(|axis| node.boxes(axis).flipped()))
     }
 
     /// Which of some rows of a leaf lie in the region.
@@ -172,6 +237,22 @@ impl Shape {
             Self::Ball { site, gauge, limit } => {
                 gauge.scan(lanes(0), Probe::at(site), *limit, &mut [0.0; LANES])
             }
+            Self::Area(area) => relate(area, &lanes).0,
         }
     }
+}
+
+/// Which boxes may have points in an area, and which lie wholly in it. It is kept out of line so
+/// that the tests of boxes and balls stay small.
+#[inline(never)]
+fn relate<'a>(area: &Area, lanes: &dyn Fn(usize) -> Lanes<'a>) -> (u64, u64) {
+    let lanes = lanes(if area.is_geographic() { DEGREES } else { 0 });
+    (0..lanes.len).fold((0, 0), |(touched, inside), lane| {
+        let (x, y) = (lanes.sides(lane, 0), lanes.sides(lane, 1));
+        let relation = area.relate(&Rectangle { min: [x.0, y.0], max: [x.1, y.1] });
+        (
+            touched | u64::from(relation != Relation::Outside) << lane,
+            inside | u64::from(relation == Relation::Inside) << lane,
+        )
+    })
 }

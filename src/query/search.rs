@@ -4,9 +4,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::{Index, Point, Rules};
-use crate::Result;
 use crate::error::non_negative;
 use crate::geometry::{Metric, Position};
+use crate::{Filter, Result};
 
 pub(crate) type Predicate<'a> = dyn Fn(&Point) -> Result<bool> + Send + Sync + 'a;
 
@@ -24,6 +24,8 @@ pub struct Search<'a> {
     metric: Metric,
     epsilon: f64,
     pub(crate) predicate: Option<Arc<Predicate<'a>>>,
+    /// These join the predicate once the collection is known.
+    pub(crate) filters: Vec<Filter>,
 }
 
 impl<'a> Search<'a> {
@@ -36,6 +38,7 @@ impl<'a> Search<'a> {
             metric: Metric::L2,
             epsilon: 0.0,
             predicate: None,
+            filters: Vec::new(),
         }
     }
 
@@ -59,6 +62,13 @@ impl<'a> Search<'a> {
     /// true i-th nearest. Results may then be out of order by the same factor.
     pub fn epsilon(self, epsilon: f64) -> Self {
         Self { epsilon, ..self }
+    }
+
+    /// Keeps only the points that pass a [`Filter`]. It applies during the search, so a limit
+    /// counts points that pass. A point must pass every filter that was added.
+    pub fn matching(mut self, filter: &Filter) -> Self {
+        self.filters.push(filter.clone());
+        self
     }
 
     /// Keeps only the points that `accept` approves. It applies during the search, so a limit
@@ -105,6 +115,7 @@ impl fmt::Debug for Search<'_> {
             .field("max_distance", &self.max_distance)
             .field("metric", &self.metric)
             .field("epsilon", &self.epsilon)
+            .field("filters", &self.filters)
             .finish_non_exhaustive()
     }
 }

@@ -4,7 +4,7 @@ use std::iter::FusedIterator;
 
 use smallvec::SmallVec;
 
-use super::{Index, Point, Shape};
+use super::{Index, Point, Predicate, Shape, sift};
 use crate::Result;
 use crate::geometry::set_bits;
 use crate::tree::{NodeRef, Pager, Row};
@@ -14,6 +14,7 @@ use crate::tree::{NodeRef, Pager, Row};
 pub struct Within<'a> {
     pager: &'a Pager,
     shape: Shape,
+    predicate: Option<Box<Predicate<'a>>>,
     path: SmallVec<[Step<'a>; 5]>,
     /// The first row of the current block of the last node on the path.
     first_row: usize,
@@ -30,9 +31,19 @@ struct Step<'a> {
 
 impl<'a> Within<'a> {
     #[inline]
-    pub(crate) fn new(index: Index<'a>, shape: Shape) -> Result<Self> {
-        let mut within =
-            Self { pager: index.pager, shape, path: SmallVec::new(), first_row: 0, selected: 0 };
+    pub(crate) fn new(
+        index: Index<'a>,
+        shape: Shape,
+        predicate: Option<Box<Predicate<'a>>>,
+    ) -> Result<Self> {
+        let mut within = Self {
+            pager: index.pager,
+            shape,
+            predicate,
+            path: SmallVec::new(),
+            first_row: 0,
+            selected: 0,
+        };
         if let Some(root) = index.root()? {
             within.enter(root, false);
         }
@@ -53,7 +64,7 @@ impl<'a> Within<'a> {
         let (open, inside) = if inside {
             (node.boxes(0).all(), u64::MAX)
         } else {
-            (self.shape.touches(&node), self.shape.encloses(&node))
+            self.shape.classify(&self.shape, &node)
         };
         set_bits(open).for_each(|lane| node.prefetch(lane));
         self.path.push(Step { node, open, inside });
@@ -71,10 +82,15 @@ impl<'a> Within<'a> {
             if step.node.is_leaf() {
                 let rows = step.node.block(lane);
                 self.first_row = rows.start;
-                self.selected = if inside {
+                let selected = if inside {
                     (1 << rows.len()) - 1
                 } else {
                     self.shape.selects(&step.node, rows)
+                };
+                self.selected = match &self.predicate {
+                    None => selected,
+                    Some(accept) => sift(&step.node, self.first_row, selected, accept)
+                        .inspect_err(|_| self.path.clear())?,
                 };
                 if self.selected != 0 {
                     return Ok(true);

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 /// Gives each repeat of a name the first of the suffixes `_2`, `_3`, ... that no other name has.
-pub(super) fn distinct(mut names: Vec<String>) -> Vec<String> {
+pub(crate) fn distinct(mut names: Vec<String>) -> Vec<String> {
     let mut taken: HashSet<String> = names.iter().cloned().collect();
     let mut last_suffix = HashMap::new();
     for name in &mut names {
@@ -20,7 +20,8 @@ pub(super) fn distinct(mut names: Vec<String>) -> Vec<String> {
 }
 
 /// The name, with the first of those suffixes that it needs.
-pub(super) fn unused(name: &str, taken: impl Fn(&str) -> bool) -> String {
+#[cfg(feature = "text")]
+pub(crate) fn unused(name: &str, taken: impl Fn(&str) -> bool) -> String {
     let mut candidates = [name.to_owned()].into_iter().chain((2..).map(|n| format!("{name}_{n}")));
     candidates.find(|candidate| !taken(candidate)).unwrap_or_default()
 }
