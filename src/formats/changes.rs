@@ -16,14 +16,15 @@ use crate::{CollectionMut, Database, Error, Properties, Record, Result};
 #[serde(expecting = "an object whose \"op\" is put, delete or commit")]
 enum Line {
     Put {
-        id: u64,
+        id: Option<u64>,
         at: Vec<f64>,
         weight: Option<f64>,
         key: Option<String>,
         properties: Option<Map<String, Json>>,
     },
     Delete {
-        id: u64,
+        id: Option<u64>,
+        key: Option<String>,
     },
     // With braces, so that a stray field is refused.
     Commit {},
@@ -35,6 +36,8 @@ enum Line {
 /// | --- | --- |
 /// | `{"op":"put","id":7,"at":[1.5,2]}` | adds or moves a point |
 /// | `{"op":"delete","id":7}` | deletes a point, if it exists |
+/// | `{"op":"put","key":"LFPG","at":[1.5,2]}` | moves the point with this key, or adds one |
+/// | `{"op":"delete","key":"LFPG"}` | deletes the point with this key, if there is one |
 /// | `{"op":"commit"}` | commits, as does the end of input if changes are pending |
 ///
 /// A put may have a `weight`, a `key`, and `properties`, which replace all that the point had.
@@ -80,13 +83,22 @@ pub fn apply(
 
 fn change(points: &mut CollectionMut, line: Line) -> Result<()> {
     match line {
+        Line::Put { id: None, key, .. } if key.as_deref().is_none_or(str::is_empty) => {
+            Err(Error::Malformed("a put needs an `id` or a `key`".into()))
+        }
         Line::Put { id, at, weight, key, properties } => {
             let properties = properties.map(|map| {
                 Properties(map.into_iter().map(|(name, json)| (name, value_of(json))).collect())
             });
-            points.put(&Record { weight, key, properties, ..Record::new(id, at)? }).map(drop)
+            points.put(&Record { id, weight, key, properties, ..Record::without_id(at)? }).map(drop)
         }
-        Line::Delete { id } => points.delete(id).map(drop),
+        Line::Delete { id: Some(id), key: None } => points.delete(id).map(drop),
+        Line::Delete { id: None, key: Some(key) } => {
+            points.id_of(&key)?.map_or(Ok(()), |id| points.delete(id).map(drop))
+        }
+        Line::Delete { .. } => {
+            Err(Error::Malformed("a delete needs either an `id` or a `key`".into()))
+        }
         Line::Commit {} => Ok(()),
     }
 }

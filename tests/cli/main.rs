@@ -5,6 +5,7 @@ mod bad_input;
 mod dialects;
 mod export;
 mod import;
+mod keys;
 mod library;
 mod points;
 mod processes;

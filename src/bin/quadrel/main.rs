@@ -5,6 +5,7 @@ mod arguments;
 mod commands;
 mod failure;
 mod reading;
+mod naming;
 mod session;
 mod stdin;
 mod watch;

@@ -12,11 +12,14 @@ use crate::session::Session;
 /// A line is a put, a delete or a commit. A put may have a "weight", a "key", and "properties",
 /// which replace all that the point had. After each durable commit, `committed N` is printed. The
 /// end of input commits what is pending, and a bad line rolls back to the last commit.
+///
+/// A put or a delete with a "key" and no "id" is for the point that has that key.
 #[derive(clap::Args)]
 #[command(after_help = r#"Example:
   quadrel apply fleet.quadrel <<END
   {"op":"put","id":7,"at":[-74.02,40.69],"properties":{"name":"Alice"}}
   {"op":"delete","id":8}
+  {"op":"put","key":"ever-given","at":[32.58,30.02]}
   {"op":"commit"}
   END"#)]
 pub struct Arguments {

@@ -1,19 +1,24 @@
-use quadrel::Record;
+use quadrel::{Properties, Record};
 
 use crate::arguments::{Coordinates, Target};
 use crate::failure::{Failure, Outcome};
+use crate::naming::{Naming, absent};
 use crate::session::Session;
 
 /// Add a point, or move and change one
 ///
-/// The point keeps whatever is not given: its key, its weight and its other properties.
+/// The point keeps whatever is not given: its key, its weight and its other properties. A key
+/// that no point has makes a new point, whose id follows the highest.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  quadrel put fleet.quadrel 7 -74.02,40.69 name=Alice flag=US")]
+#[command(after_help = "Example:
+  quadrel put fleet.quadrel 7 -74.02,40.69 name=Alice flag=US
+  quadrel put airports.quadrel LFPG 2.55,49.01")]
 pub struct Arguments {
     #[command(flatten)]
     target: Target,
-    /// The id of the point
-    id: u64,
+    /// The id or the key of the point
+    #[arg(value_name = "ID|KEY")]
+    word: String,
     /// X,Y[,Z...] or LON,LAT
     position: Coordinates,
     /// Properties to set, as text; the name of the collection's key or weight sets that
@@ -22,6 +27,8 @@ pub struct Arguments {
     /// The weight of the point
     #[arg(long, value_name = "W", allow_hyphen_values = true)]
     weight: Option<f64>,
+    #[command(flatten)]
+    naming: Naming,
 }
 
 fn property(text: &str) -> Result<(String, String), &'static str> {
@@ -30,12 +37,25 @@ fn property(text: &str) -> Result<(String, String), &'static str> {
 }
 
 pub fn run(arguments: Arguments, session: &Session) -> Outcome {
-    let Arguments { target, id, position, properties, weight } = arguments;
-    let mut record = Record::new(id, position.0)?;
-    if let Some(weight) = weight {
-        record = record.weight(weight);
-    }
+    let Arguments { target, word, position, properties, weight, naming } = arguments;
     session.change(&target, |points| {
+        let id = naming.find(points, &word)?;
+        // With another key beside it, the word names a point that is to get that key.
+        let rekeys =
+            properties.iter().any(|(name, key)| points.key_name() == Some(name) && *key != word);
+        let mut record = match id {
+            Some(id) => {
+                if !rekeys || points.get(id)?.is_some() {
+                    naming.confirm(points, &word, id)?;
+                }
+                Record::new(id, position.0)?
+            }
+            None if rekeys => return Err(Failure::Refused(absent(points, &word, None))),
+            None => Record::without_id(position.0)?.key(&word),
+        };
+        if let Some(weight) = weight {
+            record = record.weight(weight);
+        }
         let mut merged = None;
         for (name, value) in properties {
             if points.key_name() == Some(&name) {
@@ -53,7 +73,8 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
                     ))
                 })?);
             } else {
-                merged = Some(merged.map_or_else(|| points.properties(id), Ok)?.with(name, value));
+                let old = || id.map_or(Ok(Properties::new()), |id| points.properties(id));
+                merged = Some(merged.map_or_else(old, Ok)?.with(name, value));
             }
         }
         if let Some(properties) = merged {

@@ -3,23 +3,28 @@ use quadrel::{Collection, ViewKind};
 
 use crate::arguments::{Printing, Target};
 use crate::failure::{Failure, Outcome};
+use crate::naming::Naming;
 use crate::session::Session;
 
 /// Print the shortest path between two points over a spanner view
 ///
 /// Each distance is the length of the path up to that point. In GeoJSON the path is one line.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  quadrel route airports.quadrel 17 1204 --avoid 90,91")]
+#[command(after_help = "Example:
+  quadrel route airports.quadrel 17 1204 --avoid 90,91
+  quadrel route airports.quadrel LFPG KJFK --avoid BIKF")]
 pub struct Arguments {
     #[command(flatten)]
     target: Target,
-    /// The id where the route starts
-    from: u64,
-    /// The id where it ends
-    to: u64,
-    /// Ids that the route must not pass
-    #[arg(long, value_name = "ID,...", value_delimiter = ',')]
-    avoid: Vec<u64>,
+    /// The id or key where the route starts
+    from: String,
+    /// The id or key where it ends
+    to: String,
+    /// Ids or keys that the route must not pass
+    #[arg(long, value_name = "ID|KEY,...", value_delimiter = ',')]
+    avoid: Vec<String>,
+    #[command(flatten)]
+    naming: Naming,
     /// The spanner [default: the only one, or the one named spanner]
     #[arg(long, value_name = "NAME")]
     view: Option<String>,
@@ -28,12 +33,14 @@ pub struct Arguments {
 }
 
 pub fn run(
-    Arguments { target, from, to, avoid, view, printing }: Arguments,
+    Arguments { target, from, to, avoid, naming, view, printing }: Arguments,
     session: &Session,
 ) -> Outcome {
     let points = session.read(&target)?;
     let view = view.map_or_else(|| default_spanner(&points), Ok)?;
-    let route = points.spanner(&view)?.route_avoiding(from, to, &avoid)?;
+    let id = |word: &String| naming.require(&points, word);
+    let avoid = avoid.iter().map(id).collect::<Outcome<Vec<_>>>()?;
+    let route = points.spanner(&view)?.route_avoiding(id(&from)?, id(&to)?, &avoid)?;
     if route.is_none() {
         session.tell(format_args!("every route from {from} to {to} passes an avoided point; a spanner with --faults has more"));
     }
