@@ -13,6 +13,7 @@ mod proximity;
 mod queries;
 mod real_data;
 mod real_files;
+mod selection;
 mod shell;
 mod text_formats;
 mod trust;

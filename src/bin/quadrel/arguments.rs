@@ -7,7 +7,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use quadrel::formats::Format;
-use quadrel::{Metric, Space};
+use quadrel::{Filter, Metric, Space};
 
 use crate::failure::{Failure, Outcome};
 
@@ -38,6 +38,23 @@ impl Printing {
 fn row_format(name: &str) -> Result<Format, &'static str> {
     let format = name.parse().ok().filter(|format: &Format| format.holds_rows());
     format.ok_or("expected table, csv, jsonl, geojson, geojsonl or geojsons")
+}
+
+/// Which points a query keeps.
+#[derive(clap::Args)]
+pub struct Filtering {
+    /// Keep only the points that pass a condition as in SQL, with =, !=, <, <=, >, >=, in, is null,
+    /// and, or, not and parentheses; text goes in 'single quotes'
+    #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true)]
+    conditions: Vec<String>,
+}
+
+impl Filtering {
+    /// The filters are parsed here, since clap would repeat the whole text ahead of an error.
+    pub fn filters(&self) -> Outcome<Vec<Filter>> {
+        let filters = self.conditions.iter().map(|text| Filter::parse(text));
+        filters.collect::<Result<_, _>>().map_err(|error| Failure::Usage(error.to_string()))
+    }
 }
 
 /// Puts a space ahead of a list such as `-74,40.7`, which clap would take for flags. Letting

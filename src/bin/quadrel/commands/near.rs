@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use quadrel::formats::{PointWriter, Positions};
 use quadrel::{Collection, Metric, Search, Space};
 
-use crate::arguments::{self, Coordinates, Distance, Printing, Target};
+use crate::arguments::{self, Coordinates, Distance, Filtering, Printing, Target};
 use crate::failure::{Outcome, counted};
 use crate::reading::Reading;
 use crate::session::Session;
@@ -18,6 +18,7 @@ const BATCH_RESULTS: usize = 1 << 18;
 #[command(override_usage = "quadrel near [OPTIONS] <DB> <POSITION|--from <FILE>>")]
 #[command(after_help = "Example:
   quadrel near airports.quadrel -73.98,40.75 -k 3 --max-distance 50km
+  quadrel near airports.quadrel 7.6,47.6 -k 5 --where \"country = 'FR'\"
   quadrel near airports.quadrel --from cities.csv")]
 pub struct Arguments {
     #[command(flatten)]
@@ -41,16 +42,29 @@ pub struct Arguments {
     #[arg(long, default_value = "l2", value_parser = arguments::metric)]
     metric: Metric,
     #[command(flatten)]
+    filtering: Filtering,
+    #[command(flatten)]
     printing: Printing,
     #[command(flatten)]
     reading: Reading,
 }
 
 pub fn run(arguments: Arguments, session: &Session) -> Outcome {
-    let Arguments { target, position, from, reading, k, max_distance, eps, metric, printing } =
-        arguments;
+    let Arguments {
+        target,
+        position,
+        from,
+        reading,
+        k,
+        max_distance,
+        eps,
+        metric,
+        filtering,
+        printing,
+    } = arguments;
     let points = session.read(&target)?;
     let mut search = Search::new().limit(k).epsilon(eps).metric(metric);
+    search = filtering.filters()?.iter().fold(search, Search::matching);
     if let Some(distance) = max_distance {
         search = search.max_distance(distance.in_space(points.space())?);
     }
