@@ -45,9 +45,9 @@ mod load;
 mod npy;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod polygons;
 mod recognise;
 mod roles;
-mod polygons;
 mod rows;
 mod scanner;
 mod sheet;
@@ -66,5 +66,5 @@ pub use import::{Header, Import, Imported, Positions};
 pub use input::Input;
 pub use json::{from_json, to_json};
 pub use lines::{EdgeWriter, write_route};
-pub use rows::{PointWriter, RowWriter};
 pub use polygons::read_polygons;
+pub use rows::{PointWriter, RowWriter};

@@ -15,6 +15,7 @@ mod real_data;
 mod real_files;
 mod selection;
 mod shell;
+mod streaming;
 mod text_formats;
 mod trust;
 mod upkeep;

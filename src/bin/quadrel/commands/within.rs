@@ -1,6 +1,6 @@
 use std::path::{Path, PathBuf};
 
-use quadrel::formats::{Input, PointWriter, RowWriter, read_polygons};
+use quadrel::formats::{Input, PointWriter, read_polygons};
 use quadrel::{Metric, Region, Space};
 
 use crate::arguments::{self, Coordinates, Distance, Filtering, Printing, Target};
@@ -56,9 +56,10 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
             Some(epsilon) => points.count_approximate(&region, epsilon)?,
             None => points.count(&region)?,
         };
-        let mut rows = RowWriter::new(session.output(), format, ["count", "weight"])?;
-        rows.write([count.points.into(), count.weight.into()])?;
-        rows.finish()?;
+        session.print_row(
+            &arguments.printing,
+            [("count", count.points.into()), ("weight", count.weight.into())],
+        )?;
     } else {
         let mut rows = PointWriter::new(session.output(), format, &points)?;
         points.within(&region)?.try_for_each(|point| rows.write(&point?))?;
