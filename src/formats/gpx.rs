@@ -1,7 +1,272 @@
+//! GPX 1.0 and 1.1: waypoints, and the points of routes and tracks, in the order of the file.
+//!
+//! Each element with text inside a point becomes a property, those of extensions too. Entities
+//! that a document type defines are never expanded.
+
+use std::collections::HashMap;
+use std::io::{self, BufRead, Read};
+
+use quick_xml::XmlVersion;
+use quick_xml::escape::resolve_xml_entity;
+use quick_xml::events::{BytesStart, Event};
+
 use super::sheet::{Reader, Sheet};
 use super::stream::Stream;
-use crate::Result;
+use super::system::System;
+use crate::limits::{self, NESTING, RECORD_BYTES};
+use crate::{Error, Result, Value};
 
-pub(super) fn open<'a>(_: Stream<'a>, _: &mut Sheet) -> Result<Box<dyn Reader + 'a>> {
-    Err(crate::Error::Malformed("this format cannot be read yet".into()))
+/// The elements that the standard defines as numbers. Any other stays text, as typed.
+const DECIMALS: [&str; 9] =
+    ["ele", "magvar", "geoidheight", "hdop", "vdop", "pdop", "ageofdgpsdata", "course", "speed"];
+const INTEGERS: [&str; 2] = ["sat", "dgpsid"];
+
+pub(super) fn open<'a>(stream: Stream<'a>, sheet: &mut Sheet) -> Result<Box<dyn Reader + 'a>> {
+    sheet.expect_geometry(System::Geographic);
+    let mut xml = quick_xml::Reader::from_reader(Metered { stream, line: 1, taken: 0 });
+    xml.config_mut().expand_empty_elements = true;
+    // Receivers write names such as "B&B" as they are.
+    xml.config_mut().allow_dangling_amp = true;
+    Ok(Box::new(Gpx { xml, buffer: Vec::new(), document: Document::default() }))
+}
+
+struct Gpx<'a> {
+    xml: quick_xml::Reader<Metered<'a>>,
+    buffer: Vec<u8>,
+    document: Document,
+}
+
+impl Reader for Gpx<'_> {
+    fn read(&mut self, sheet: &mut Sheet) -> Result<bool> {
+        let outcome = self.next(sheet);
+        if outcome.is_err() {
+            sheet.set_line(self.xml.get_ref().line);
+        }
+        outcome
+    }
+}
+
+impl Gpx<'_> {
+    fn next(&mut self, sheet: &mut Sheet) -> Result<bool> {
+        let document = &mut self.document;
+        loop {
+            if document.point.is_none() {
+                sheet.set_line(self.xml.get_ref().line);
+                if document.text.len() > RECORD_BYTES {
+                    return Err(too_long());
+                }
+                self.xml.get_mut().taken = 0;
+            }
+            self.buffer.clear();
+            match self.xml.read_event_into(&mut self.buffer) {
+                Err(_) if self.xml.get_ref().taken > RECORD_BYTES => return Err(too_long()),
+                Err(quick_xml::Error::Io(cause)) => {
+                    return Err(io::Error::new(cause.kind(), cause).into());
+                }
+                Err(cause) => return Err(invalid(cause)),
+                Ok(Event::Start(tag)) => document.start(&tag, sheet)?,
+                Ok(Event::End(_)) if document.end(sheet)? => return Ok(true),
+                Ok(Event::Text(text)) => document.text += &text.xml10_content(),
+                Ok(Event::CData(text)) => document.text += &text.xml10_content(),
+                Ok(Event::GeneralRef(name)) => {
+                    match (name.resolve_char_ref(), resolve_xml_entity(&name)) {
+                        (Ok(Some(letter)), _) => document.text.push(letter),
+                        (_, Some(text)) => document.text += text,
+                        _ => document.text.extend(["&", &name, ";"]),
+                    }
+                }
+                Ok(Event::Eof) if document.begun && document.open.is_empty() => return Ok(false),
+                Ok(Event::Eof) => return Err(Error::Malformed("the GPX file is cut short".into())),
+                Ok(_) => {}
+            }
+        }
+    }
+}
+
+/// What is known at a place in the document.
+#[derive(Default)]
+struct Document {
+    begun: bool,
+    /// The names of the open elements, without their prefixes.
+    open: Vec<String>,
+    /// The text since the last tag.
+    text: String,
+    /// How many elements are open around the current point.
+    point: Option<usize>,
+    /// The numbers of the latest route and track, and of the segment in that track, from 1.
+    route: u64,
+    track: u64,
+    segment: u64,
+    /// The name of the current route or track.
+    title: Option<String>,
+    /// The columns by name, and by whether they are ours or are named by the file.
+    columns: [HashMap<String, usize>; 2],
+}
+
+impl Document {
+    fn start(&mut self, tag: &BytesStart, sheet: &mut Sheet) -> Result<()> {
+        let name = tag.local_name().into_inner();
+        limits::enforce("the nesting of an XML element", self.open.len() + 1, NESTING)?;
+        limits::check_name(name)?;
+        match (self.open.last().map(String::as_str), name) {
+            (None, "gpx") => self.begun = true,
+            (None, _) => return Err(not_gpx(name)),
+            (_, "link") if self.point.is_some() => {
+                if let Ok(Some(address)) = attribute(tag, "href") {
+                    self.set(sheet, false, "link", address.into())?;
+                }
+            }
+            _ if self.point.is_some() => {}
+            (Some("gpx"), "rte") => (self.route, self.title) = (self.route + 1, None),
+            (Some("gpx"), "trk") => {
+                (self.track, self.segment, self.title) = (self.track + 1, 0, None)
+            }
+            (Some("trk"), "trkseg") => self.segment += 1,
+            (_, "wpt" | "rtept" | "trkpt") => {
+                self.point = Some(self.open.len());
+                match position(tag) {
+                    Ok(Some(position)) => sheet.set_geometry(&position),
+                    Ok(None) => {}
+                    Err(cause) => sheet.spoil(cause),
+                }
+            }
+            _ => {}
+        }
+        self.open.push(name.to_owned());
+        self.text.clear();
+        Ok(())
+    }
+
+    /// Closes an element, and says whether it was a point.
+    fn end(&mut self, sheet: &mut Sheet) -> Result<bool> {
+        let (name, text) = (self.open.pop().unwrap_or_default(), std::mem::take(&mut self.text));
+        let (parent, text) = (self.open.last().map_or("", String::as_str), text.trim_ascii());
+        match self.point {
+            Some(depth) if depth == self.open.len() => {
+                self.point = None;
+                return self.locate(&name, sheet).map(|()| true);
+            }
+            _ if text.is_empty() => {}
+            Some(_) if parent == "link" => {
+                self.set(sheet, false, &format!("link_{name}"), text.into())?;
+            }
+            Some(_) => self.set(sheet, false, &name, value_of(&name, text))?,
+            None if name == "name" && matches!(parent, "rte" | "trk") => {
+                self.title = Some(text.to_owned());
+            }
+            None => {}
+        }
+        Ok(false)
+    }
+
+    /// Says what a point is part of.
+    fn locate(&mut self, element: &str, sheet: &mut Sheet) -> Result<()> {
+        let (kind, number, title) = match element {
+            "rtept" => ("route", self.route, "route_name"),
+            "trkpt" => ("track", self.track, "track_name"),
+            _ => return self.set(sheet, true, "kind", "waypoint".into()),
+        };
+        self.set(sheet, true, "kind", kind.into())?;
+        self.set(sheet, true, kind, number.into())?;
+        if element == "trkpt" {
+            self.set(sheet, true, "segment", self.segment.into())?;
+        }
+        self.title.clone().map_or(Ok(()), |text| self.set(sheet, true, title, text.into()))
+    }
+
+    fn set(&mut self, sheet: &mut Sheet, ours: bool, name: &str, value: Value) -> Result<()> {
+        let columns = &mut self.columns[usize::from(ours)];
+        let column = match columns.get(name) {
+            Some(&column) => column,
+            None => *columns.entry(name.to_owned()).or_insert(sheet.add_column(name)?),
+        };
+        sheet.set(column, value);
+        Ok(())
+    }
+}
+
+fn position(tag: &BytesStart) -> Result<Option<[f64; 2]>> {
+    let degrees = |name| match attribute(tag, name)?.as_deref().map(str::trim) {
+        None => Err(Error::Malformed(format!("the point has no '{name}'"))),
+        Some("") => Ok(None),
+        Some(text) => text.parse().map(Some).map_err(|_| {
+            Error::Malformed(format!("'{name}' is '{text:.40}', which is not a number"))
+        }),
+    };
+    Ok(degrees("lon")?.zip(degrees("lat")?).map(Into::into))
+}
+
+fn attribute(tag: &BytesStart, name: &str) -> Result<Option<String>> {
+    let found = tag.try_get_attribute(name).map_err(invalid)?;
+    Ok(found.map(|found| match found.normalized_value(XmlVersion::Explicit1_0) {
+        Ok(text) => text.into_owned(),
+        // An address often has a bare ampersand.
+        Err(_) => found.value.to_string(),
+    }))
+}
+
+fn value_of(name: &str, text: &str) -> Value {
+    let number = if DECIMALS.contains(&name) {
+        text.parse().ok().filter(|number: &f64| number.is_finite()).map(Value::Float)
+    } else if INTEGERS.contains(&name) {
+        text.parse::<i64>().ok().map(Value::from)
+    } else {
+        None
+    };
+    number.unwrap_or_else(|| text.into())
+}
+
+fn not_gpx(root: &str) -> Error {
+    let what = match root {
+        "kml" => "KML".to_owned(),
+        _ => format!("XML that begins with <{root:.40}>"),
+    };
+    Error::Malformed(format!(
+        "the file is {what}, and the only XML that is read is GPX; \
+         convert it, as with `ogr2ogr points.geojson FILE`"
+    ))
+}
+
+fn invalid(cause: impl std::fmt::Display) -> Error {
+    Error::Malformed(format!("invalid XML: {:.200}", cause.to_string()))
+}
+
+fn too_long() -> Error {
+    Error::Malformed(format!("an XML element is longer than the limit of {RECORD_BYTES} bytes"))
+}
+
+/// Counts lines, and stops the parser from gathering an element without end.
+struct Metered<'a> {
+    stream: Stream<'a>,
+    line: u64,
+    /// The bytes of the current point, or outside one of the current tag or text.
+    taken: usize,
+}
+
+impl BufRead for Metered<'_> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        if self.taken > RECORD_BYTES {
+            return Err(io::ErrorKind::InvalidData.into());
+        }
+        self.stream.fill_buf()
+    }
+
+    fn consume(&mut self, bytes: usize) {
+        // These bytes are buffered already, so asking again reads nothing.
+        if bytes > 0
+            && let Ok(buffered) = self.stream.fill_buf()
+        {
+            self.line += buffered[..bytes].iter().filter(|&&byte| byte == b'\n').count() as u64;
+        }
+        self.taken += bytes;
+        self.stream.consume(bytes);
+    }
+}
+
+impl Read for Metered<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let bytes = self.fill_buf()?.read(out)?;
+        self.consume(bytes);
+        Ok(bytes)
+    }
 }

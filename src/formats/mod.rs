@@ -20,6 +20,10 @@
 //! # Ok::<(), quadrel::Error>(())
 //! ```
 
+#[cfg(any(feature = "flatgeobuf", feature = "las", feature = "npy", feature = "parquet"))]
+mod binary;
+#[cfg(any(feature = "flatgeobuf", feature = "parquet"))]
+mod census;
 mod changes;
 mod csv;
 mod encoder;
@@ -56,6 +60,8 @@ mod stream;
 mod system;
 mod table;
 mod tsplib;
+#[cfg(any(feature = "flatgeobuf", feature = "parquet"))]
+mod vertex;
 
 use crate::names;
 

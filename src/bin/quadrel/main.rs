@@ -33,10 +33,12 @@ struct Arguments {
 fn main() -> ExitCode {
     let Arguments { command, settings } =
         Arguments::parse_from(std::env::args_os().map(arguments::shield_negative));
-    // The library reports a panic of redb on a damaged page as the damage that it is.
+    // The library reports a panic of these crates on a damaged file as the damage that it is.
+    const DECODERS: [&str; 6] = ["redb-", "parquet-", "bytes-", "las-", "laz-", "npyz-"];
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if !panic.location().is_some_and(|place| place.file().contains("redb-")) {
+        let file = panic.location().map_or("", |place| place.file());
+        if !DECODERS.iter().any(|name| file.contains(name)) {
             report(panic);
         }
     }));
