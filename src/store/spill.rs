@@ -14,14 +14,16 @@ use crate::{Error, Result};
 pub struct Spill {
     folder: Arc<Path>,
     budget: usize,
+    resident: usize,
     buffer: Vec<u8>,
     file: Option<File>,
     written: usize,
 }
 
 impl Spill {
-    pub fn new(folder: Arc<Path>, budget: usize) -> Self {
-        Self { folder, budget, buffer: Vec::new(), file: None, written: 0 }
+    /// Once the bytes are in a file, about `resident` of them stay in memory while they are read.
+    pub fn new(folder: Arc<Path>, budget: usize, resident: usize) -> Self {
+        Self { folder, budget, resident, buffer: Vec::new(), file: None, written: 0 }
     }
 
     pub fn len(&self) -> usize {
@@ -68,7 +70,7 @@ impl Spill {
         Ok(match &self.file {
             // SAFETY: the file has no name and this is its only handle, which is dropped here, so
             // nothing can change or truncate it while it is mapped.
-            Some(file) => Spilled::Mapped(unsafe { Mmap::map(file) }?),
+            Some(file) => Spilled::Mapped(unsafe { Mmap::map(file) }?, self.resident),
             None => Spilled::Memory(self.buffer),
         })
     }
@@ -76,7 +78,8 @@ impl Spill {
 
 pub enum Spilled {
     Memory(Vec<u8>),
-    Mapped(Mmap),
+    /// With the bytes that may be resident.
+    Mapped(Mmap, usize),
 }
 
 impl Spilled {
@@ -84,15 +87,23 @@ impl Spilled {
     pub fn bytes(&self) -> &[u8] {
         match self {
             Self::Memory(bytes) => bytes,
-            Self::Mapped(map) => map,
+            Self::Mapped(map, _) => map,
         }
     }
 
-    /// Gives back the memory of the pages that have been read.
+    /// Gives back the memory of the pages that have been read, once the `touched` bytes are too many.
+    #[inline]
+    pub fn release(&self, touched: &mut usize) {
+        if matches!(self, Self::Mapped(_, resident) if *touched > *resident) {
+            *touched = 0;
+            self.drop_pages();
+        }
+    }
+
     #[allow(unsafe_code)]
-    pub fn release(&self) {
+    fn drop_pages(&self) {
         #[cfg(unix)]
-        if let Self::Mapped(map) = self {
+        if let Self::Mapped(map, _) = self {
             // SAFETY: the mapping is shared and its file never changes, so a dropped page reads
             // the same when it is next touched. If the advice fails, the pages only stay longer.
             let _ = unsafe { map.unchecked_advise(memmap2::UncheckedAdvice::DontNeed) };
@@ -104,12 +115,12 @@ impl Spilled {
 pub struct SpillReader<'a> {
     source: &'a Spilled,
     window: usize,
-    windows_touched: usize,
+    touched: usize,
 }
 
 impl<'a> SpillReader<'a> {
     pub fn new(source: &'a Spilled) -> Self {
-        Self { source, window: 0, windows_touched: 0 }
+        Self { source, window: 0, touched: 0 }
     }
 
     #[inline]
@@ -118,11 +129,8 @@ impl<'a> SpillReader<'a> {
         let window = range.end >> 16;
         if window != self.window {
             self.window = window;
-            self.windows_touched += 1 + (range.len() >> 16);
-            if self.windows_touched > 256 {
-                self.windows_touched = 0;
-                self.source.release();
-            }
+            self.touched += (1 << 16) + range.len();
+            self.source.release(&mut self.touched);
         }
         &self.source.bytes()[range]
     }

@@ -25,7 +25,7 @@ pub struct Workspace {
 
 impl Workspace {
     pub fn spill(&self, budget: usize) -> Spill {
-        Spill::new(self.folder.clone(), budget)
+        Spill::new(self.folder.clone(), budget, (self.sort_memory / 8).max(1 << 19))
     }
 }
 

@@ -119,7 +119,7 @@ impl Sorted {
         let mut heap: Vec<_> = runs.enumerate().map(|(age, run)| (run, age)).collect();
         heap.sort_by(|a, b| self.layout.compare(a.0, b.0));
         let memory = MemoryRun::new(&self.rows, self.layout.width(), self.order.as_deref());
-        SortedRows { sorted: self, memory, at: 0, heap, words_read: 0 }
+        SortedRows { sorted: self, memory, at: 0, heap, touched: 0 }
     }
 }
 
@@ -162,7 +162,7 @@ pub struct SortedRows<'a> {
     at: usize,
     /// The rest of each run on disk with its age, as a binary heap on the first row.
     heap: Vec<(&'a [u64], usize)>,
-    words_read: usize,
+    touched: usize,
 }
 
 impl<'a> SortedRows<'a> {
@@ -208,11 +208,8 @@ impl<'a> SortedRows<'a> {
             heap.swap(parent, child);
             parent = child;
         }
-        self.words_read += row.len();
-        if self.words_read > 1 << 21 {
-            self.words_read = 0;
-            self.sorted.file.release();
-        }
+        self.touched += size_of_val(row);
+        self.sorted.file.release(&mut self.touched);
         Some(row)
     }
 }

@@ -8,6 +8,10 @@ use quadrel::{Database, Position, Result};
 use crate::shell::{Shell, gzip};
 
 type Table = Vec<Vec<String>>;
+/// A position, and the values of its properties.
+type Stored = (Position, Vec<String>);
+/// Writes degrees, minutes, seconds and a hemisphere.
+type Style = fn(u64, u64, f64, char) -> String;
 
 const NAME: usize = 2;
 const LAT: usize = 5;
@@ -44,8 +48,7 @@ fn notated(write: impl Fn(f64, bool) -> String) -> Table {
     })
 }
 
-/// Each point's position, and the values of its properties.
-fn imported(import: &Import, bytes: &[u8]) -> Result<(Imported, Vec<(Position, Vec<String>)>)> {
+fn imported(import: &Import, bytes: &[u8]) -> Result<(Imported, Vec<Stored>)> {
     let db = Database::in_memory()?;
     let tx = db.begin_write()?;
     let summary = import.run(&tx, "points", [Input::reader("file", bytes)])?;
@@ -190,7 +193,7 @@ fn a_file_with_no_header_needs_the_numbers_of_its_columns() {
 
 #[test]
 fn degrees_minutes_and_seconds_give_the_same_points() {
-    let styles: [fn(u64, u64, f64, char) -> String; 5] = [
+    let styles: [Style; 5] = [
         |d, m, s, h| format!("{d}°{m:02}'{s:.4}\"{h}"),
         |d, m, s, h| format!("{h} {d}º {m}′ {s:.4}″").replace('.', ","),
         |d, m, s, h| format!("{d}-{m}-{s:.4}{h}"),
