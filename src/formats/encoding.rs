@@ -76,18 +76,29 @@ fn judge(bytes: &[u8]) -> Result<&'static Encoding> {
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(bytes, false);
-    // A Western domain tips close calls towards Windows-1252.
-    let guess = detector.guess(Some(b"fr"), Utf8Detection::Deny);
+    let guess = detector.guess(None, Utf8Detection::Deny);
     let [guessed, western] =
         [guess, WINDOWS_1252].map(|encoding| encoding.decode_without_bom_handling(bytes).0);
-    if guessed == western {
-        return Ok(WINDOWS_1252);
-    }
-    Err(Error::Malformed(format!(
-        "the text is not UTF-8, and looks more like {0} than windows-1252; settle it with \
-         --encoding {0}",
-        guess.name()
-    )))
+    let differences = guessed.chars().zip(western.chars()).filter(|(a, b)| a != b).count();
+    // A few accents fit many code pages, and the commonest is then the best guess.
+    let why = match (differences, is_implausible(&western)) {
+        (0..8, false) => return Ok(WINDOWS_1252),
+        (0, true) => "makes no sense as windows-1252; name its code page, as in --encoding macintosh, or save it as UTF-8".into(),
+        _ => format!("looks more like {0} than windows-1252; settle it with --encoding {0}", guess.name()),
+    };
+    Err(Error::Malformed(format!("the text is not UTF-8, and {why}")))
+}
+
+/// Whether much of what is not ASCII is a sign inside a word, as in `Bia³ystok` or `ZŸrich`.
+fn is_implausible(text: &str) -> bool {
+    let letters: Vec<char> = text.chars().collect();
+    let odd = |three: &&[char]| {
+        let [before, c, after] = [three[0], three[1], three[2]];
+        let sign = !c.is_alphabetic() && !"’‘´–—·…°\u{a0}\u{ad}".contains(c);
+        let inside = before.is_alphabetic() && after.is_lowercase();
+        !c.is_ascii() && (c.is_control() || (inside && (sign || "ŸŽŠƒ".contains(c))))
+    };
+    10 * letters.windows(3).filter(odd).count() > letters.iter().filter(|c| !c.is_ascii()).count()
 }
 
 struct Decoded<'a> {

@@ -158,7 +158,7 @@ impl Features<'_> {
         if kind == "Topology" {
             return Err(Error::Malformed("this is TopoJSON; convert it to GeoJSON".into()));
         }
-        let geometry = if kind == "Feature" || in_collection {
+        let geometry = if kind == "Feature" || (in_collection && object.contains_key("geometry")) {
             self.declare(&object, sheet);
             let (geometry, id) = (object.swap_remove("geometry"), object.swap_remove("id"));
             object = match object.swap_remove("properties") {
@@ -174,6 +174,9 @@ impl Features<'_> {
         } else if is_geometry(&object) {
             self.declare(&object, sheet);
             Some(Json::Object(std::mem::take(&mut object)))
+        } else if in_collection {
+            sheet.spoil(Error::Malformed("expected a GeoJSON feature, with a geometry".into()));
+            None
         } else {
             let member =
                 object.iter().find(|(_, value)| value.as_object().is_some_and(is_geometry));
@@ -207,6 +210,9 @@ fn coordinates(geometry: &Json) -> Result<Vec<f64>> {
         (Some("Point"), _) | (Some("MultiPoint"), Some([])) => list,
         (Some("MultiPoint"), Some([only])) => only.as_array(),
         (Some(kind), _) => return Err(not_a_point(kind)),
+        (None, _) if geometry["x"].is_number() => {
+            return Err(Error::Malformed("this is Esri JSON; ask the server for f=geojson".into()));
+        }
         (None, _) => None,
     };
     // Some writers give every point a third coordinate, and null where there is none.

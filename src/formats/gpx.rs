@@ -93,6 +93,10 @@ struct Document {
     text: String,
     /// How many elements are open around the current point.
     point: Option<usize>,
+    /// The depth of a description that has tags inside, whose text runs on through them.
+    depth_of_markup: Option<usize>,
+    /// How often the current point has had each name.
+    repeats: HashMap<String, usize>,
     /// The numbers of the latest route and track, and of the segment in that track, from 1.
     route: u64,
     track: u64,
@@ -106,6 +110,8 @@ struct Document {
 impl Document {
     fn start(&mut self, tag: &BytesStart, sheet: &mut Sheet) -> Result<()> {
         let name = tag.local_name().into_inner();
+        let in_text = self.point.is_some()
+            && self.open.last().is_some_and(|parent| parent == "desc" || parent == "cmt");
         limits::enforce("the nesting of an XML element", self.open.len() + 1, NESTING)?;
         limits::check_name(name)?;
         match (self.open.last().map(String::as_str), name) {
@@ -124,6 +130,7 @@ impl Document {
             (Some("trk"), "trkseg") => self.segment += 1,
             (_, "wpt" | "rtept" | "trkpt") => {
                 self.point = Some(self.open.len());
+                self.repeats.clear();
                 match position(tag) {
                     Ok(Some(position)) => sheet.set_geometry(&position),
                     Ok(None) => {}
@@ -133,12 +140,20 @@ impl Document {
             _ => {}
         }
         self.open.push(name.to_owned());
-        self.text.clear();
+        self.depth_of_markup = self.depth_of_markup.or(in_text.then_some(self.open.len() - 1));
+        if self.depth_of_markup.is_none() {
+            self.text.clear();
+        }
         Ok(())
     }
 
     /// Closes an element, and says whether it was a point.
     fn end(&mut self, sheet: &mut Sheet) -> Result<bool> {
+        if self.depth_of_markup.is_some_and(|depth| self.open.len() > depth) {
+            self.open.pop();
+            return Ok(false);
+        }
+        self.depth_of_markup = None;
         let (name, text) = (self.open.pop().unwrap_or_default(), std::mem::take(&mut self.text));
         let (parent, text) = (self.open.last().map_or("", String::as_str), text.trim_ascii());
         match self.point {
@@ -175,10 +190,16 @@ impl Document {
     }
 
     fn set(&mut self, sheet: &mut Sheet, ours: bool, name: &str, value: Value) -> Result<()> {
+        let mut name = name.to_owned();
+        if !ours {
+            let times =
+                *self.repeats.entry(name.clone()).and_modify(|times| *times += 1).or_insert(1);
+            name.extend((times > 1).then(|| format!("_{times}")));
+        }
         let columns = &mut self.columns[usize::from(ours)];
-        let column = match columns.get(name) {
+        let column = match columns.get(&name) {
             Some(&column) => column,
-            None => *columns.entry(name.to_owned()).or_insert(sheet.add_column(name)?),
+            None => *columns.entry(name.clone()).or_insert(sheet.add_column(&name)?),
         };
         sheet.set(column, value);
         Ok(())

@@ -70,6 +70,8 @@ pub struct Imported {
     pub weight: Option<String>,
     /// How the files were read, in words for people: a line for each of the first few ways.
     pub readings: Vec<String>,
+    /// What else a person should know, such as a guess that a flag may improve.
+    pub notes: Vec<String>,
     /// Rows that made a new point.
     pub inserted: u64,
     /// Rows whose id or key a stored point or an earlier row had.

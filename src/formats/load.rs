@@ -25,6 +25,8 @@ pub(super) struct Load<'a, 'tx> {
     /// The bytes read since the monitor was last told.
     tally: &'a Cell<u64>,
     any_good: bool,
+    /// Rows with an empty key and no id.
+    keyless: u64,
 }
 
 /// Where the schema has the properties of a file.
@@ -52,13 +54,14 @@ impl<'a, 'tx> Load<'a, 'tx> {
             key: None,
             weight: None,
             readings: Vec::new(),
+            notes: Vec::new(),
             inserted: 0,
             replaced: 0,
             empty: 0,
             bad: 0,
             faults: Vec::new(),
         };
-        Self { import, loader, summary, monitor, tally, any_good: false }
+        Self { import, loader, summary, monitor, tally, any_good: false, keyless: 0 }
     }
 
     pub fn file(&mut self, mut file: Opened, mut roles: Roles) -> Result<()> {
@@ -96,6 +99,11 @@ impl<'a, 'tx> Load<'a, 'tx> {
     }
 
     fn describe(&mut self, file: &Opened, roles: &Roles) {
+        for note in roles.notes(self.import, &*file.source) {
+            if !self.summary.notes.contains(&note) {
+                self.summary.notes.push(note);
+            }
+        }
         let mut parts = file.describe();
         parts.extend((roles.notation.mark == Some(',')).then(|| "decimal commas".to_owned()));
         let coordinates = roles.locator.names(file.source.columns());
@@ -179,6 +187,7 @@ impl<'a, 'tx> Load<'a, 'tx> {
             (!places.columns.is_empty() || !encoded.is_empty()).then_some(&encoded[..]);
         let extras = Extras { key: key.as_deref(), properties, payload: None };
         let staged = self.loader.stage(&Change { id, position: &position, weight, extras });
+        self.keyless += u64::from(staged.is_ok() && id.is_none() && key.as_deref() == Some(""));
         self.any_good |= staged.is_ok();
         staged.map_err(|cause| match cause {
             Error::TooLarge { .. } | Error::InvalidArgument { .. } => source.fault(None, cause),
@@ -194,6 +203,12 @@ impl<'a, 'tx> Load<'a, 'tx> {
                 **cause = Error::Malformed(format!("{cause} (no row is good; bad rows: {bad})"));
             }
             return Err(fault);
+        }
+        if self.keyless > 0 {
+            self.summary.notes.push(format!(
+                "rows with an empty key, which another import would add again: {}",
+                self.keyless
+            ));
         }
         let loaded = self.loader.finish()?;
         Ok(Imported { inserted: loaded.inserted, replaced: loaded.replaced, ..self.summary })

@@ -108,7 +108,8 @@ impl<'a> Field<'a> {
     }
 
     pub fn id(self) -> Result<u64> {
-        self.text()?.trim().parse().map_err(|_| {
+        // Data frames write whole numbers with a fraction.
+        self.text()?.trim().trim_end_matches(".0").parse().map_err(|_| {
             self.expected("an id: a whole number from 0 to 2^64 - 1 (for text use --key)")
         })
     }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use quadrel::formats::{Header, Import, Imported, Input};
 use quadrel::{Database, Position, Result};
 
-use crate::shell::{Shell, gzip};
+use crate::shell::{Shell, column, gzip};
 
 type Table = Vec<Vec<String>>;
 /// A position, and the values of its properties.
@@ -261,5 +261,45 @@ fn a_comma_that_may_mark_thousands_is_refused_until_it_is_settled() {
         ("x;y\n529 433,5;1'182\n", "", "529433.5,1182"),
     ] {
         assert_eq!(Shell::with(text, flags).out("export db"), format!("id,x,y\n1,{point}\n"));
+    }
+}
+
+#[test]
+fn a_stray_quote_swallows_no_rows() {
+    let text = "x,y,n\n1,2,\"Big Al\n3,4,b\n5,6,\"c\"\n";
+    Shell::new().feed("import db - --skip-bad", text).ends(1, &["line 2, column 3", "line 4"]);
+    let shell = Shell::with("x, y, n\n1, 2,\"Le Bourg\" farm\n3, 4, \"Paris, FR\" \n", "");
+    assert_eq!(
+        column(&shell.out("export db --format jsonl").replace(", ", ";"), 3),
+        [r#""n":"Paris;FR"}"#]
+    );
+    assert!(shell.out("get db 1 --format jsonl").contains(r#""\"Le Bourg\" farm""#));
+}
+
+#[test]
+fn other_conventions_give_the_right_points() {
+    for (text, first) in [
+        ("lat,NS,lon,EW\n12.5,S,77,W\n1,N,2,E\n", "1,-77,-12.5,S,W"),
+        ("Latitude (N),Longitude (W)\n12.5,77\n", "1,-77,12.5"),
+        ("lat_w,lon_w\n12.5,77\n", "1,77,12.5"),
+        ("lon,lat\nNA,NA\n\\N,\\N\n1,2\n", "1,1,2"),
+        ("lon\tlat\tn\n1\t5\t6\t\n2\t7\t8\t\n", "1,5,6,1,"),
+        ("x,y,z\n1,2,\n3,4,\n5,6,7\n", "1,1,2,"),
+    ] {
+        assert_eq!(Shell::with(text, "").out("export db").lines().nth(1), Some(first), "{text}");
+    }
+}
+
+#[test]
+fn lookalikes_are_not_taken_for_the_position() {
+    for (text, words) in [
+        (&b"x,y,lat_error,lon_error\n500,200,0.1,0.3\n"[..], &["'x,y'", "--coords"][..]),
+        (b"lat,lon,hub_lat,hub_lon\n139.7,35.6,10,20\n", &["swapped"]),
+        (b"latitude,longitude\ndegrees_north,degrees_east\n40,-74\n", &["line 2", "--skip-bad"]),
+        (b"0 1\n2.5 3.5\n", &["--header"]),
+        (b"x,y,n\n1,2,Bia\xb3ystok\n", &["--encoding"]),
+        (b"x,y,n\n1,2,Z\x9frich\n", &["--encoding"]),
+    ] {
+        Shell::new().feed("import db -", text).ends(1, words);
     }
 }

@@ -79,3 +79,13 @@ fn other_xml_and_xml_past_the_limits_are_refused() {
     let long = format!("<gpx><wpt lat='1' lon='2'><name>{}", "a".repeat(RECORD_BYTES + (1 << 20)));
     refused(long.as_bytes(), "longer than the limit");
 }
+
+#[test]
+fn no_text_of_a_point_overwrites_another() {
+    let inside = "<name>a</name><desc>one <b>two</b> three</desc><extensions><g:name>b</g:name></extensions>";
+    let shell = Shell::with(&format!(r#"<gpx><wpt lat="1" lon="2">{inside}</wpt></gpx>"#), "");
+    assert_eq!(
+        shell.out("export db"),
+        "id,lon,lat,name,desc,name_2,kind\n1,2,1,a,one two three,b,waypoint\n"
+    );
+}

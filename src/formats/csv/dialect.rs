@@ -4,8 +4,7 @@
 //! header's width. Failing that, it gives rows of one width.
 
 use super::rows::{BLANKS, Rows};
-use crate::formats::roles::{has_coordinates, is_coordinate, is_wkt_point, same_name};
-use crate::formats::source::COLUMNS;
+use crate::formats::roles::{best_fit, is_coordinate, is_missing, is_wkt_point, same_name};
 use crate::formats::stream::Stream;
 use crate::formats::{Header, Import};
 
@@ -34,9 +33,9 @@ pub fn split(head: &[u8], complete: bool, delimiter: u8, from_line: u64, most: u
     let mut found = Vec::new();
     // A fault is reported when its row is read in earnest.
     while found.len() < most && rows.advance().unwrap_or(false) {
-        if rows.line >= from_line && !rows.is_blank_from(0) {
-            let text = |column| String::from_utf8_lossy(rows.field(column)).into_owned();
-            let fields = (0..rows.fields.min(COLUMNS)).map(text).collect();
+        if rows.line >= from_line && rows.reach > 0 {
+            let fields = (0..).map_while(|column| rows.field(column));
+            let fields = fields.map(|field| String::from_utf8_lossy(field).into_owned()).collect();
             found.push(Row { line: rows.line, fields, comment: rows.comment });
         }
     }
@@ -91,7 +90,9 @@ impl Row {
     }
 
     fn has_word(&self, column: usize) -> bool {
-        self.fields.get(column).is_some_and(|f| !f.trim().is_empty() && !is_coordinate(f))
+        self.fields
+            .get(column)
+            .is_some_and(|f| !f.trim().is_empty() && !is_coordinate(f) && !is_missing(f))
     }
 
     fn numbers(&self) -> Vec<usize> {
@@ -156,7 +157,9 @@ impl Trial<'_> {
             .collect();
         let mut header = (named.iter().copied().find(|&at| self.is_regular(at)))
             .or(named.iter().copied().rfind(|&at| !self.rows[at].comment))?;
-        while named.contains(&(header + 1)) && wordy(header + 1) {
+        // A row of units, such as `degrees_north`, fits less well than the header above it.
+        let fit = |at: usize| best_fit(&self.rows[at].fields);
+        while named.contains(&(header + 1)) && wordy(header + 1) && fit(header + 1) <= fit(header) {
             header += 1;
         }
         Some(header)
@@ -172,7 +175,7 @@ impl Trial<'_> {
             Some(names) => self.numbered(row).is_none() && has_all(names),
             None => {
                 has_all(self.axes)
-                    || has_coordinates(&row.fields)
+                    || best_fit(&row.fields).is_some()
                     || (!row.has_point() && self.rows.get(at + 1).is_some_and(Row::has_point))
             }
         }

@@ -27,6 +27,8 @@ pub(super) struct CsvSource<'a> {
     survey: Survey,
     /// Whether the current row is data that has not been handed out.
     pending: bool,
+    /// How many lines among the rows were comments.
+    comments: u64,
 }
 
 impl<'a> CsvSource<'a> {
@@ -46,14 +48,18 @@ impl<'a> CsvSource<'a> {
         sample.retain(|row| !row.comment);
         let mut rows = Rows::new(stream, delimiter);
         let mut any = rows.advance()?;
-        while any && (rows.line < line || rows.is_blank_from(0)) {
+        while any && (rows.line < line || rows.reach == 0) {
             any = rows.advance()?;
         }
         let survey =
             Survey { unnamed: !has_header, semicolons: delimiter == b';', ..<_>::default() };
         let (columns, pending) = (Vec::new(), !has_header);
-        let mut source = Self { rows, dialect, columns, least: 0, survey, pending };
+        let mut source = Self { rows, dialect, columns, least: 0, survey, pending, comments: 0 };
         source.name_columns(any, &sample).map_err(|cause| source.fault(None, cause))?;
+        if !has_header && import.header.is_none() && may_be_numbered(&sample) {
+            let why = "this row could be data, or a header that numbers the columns; settle it with --header none or --header 1";
+            return Err(source.fault(None, Error::Malformed(why.into())));
+        }
         if !has_header && import.coordinates.is_none() {
             source.name_axes(&sample, xyz);
         }
@@ -72,22 +78,29 @@ impl<'a> CsvSource<'a> {
             return Err(Error::Malformed(why));
         }
         let rows = &self.rows;
-        self.least = (0..rows.fields.min(COLUMNS + 1))
-            .rfind(|&c| !rows.is_blank_from(c))
-            .map_or(0, |c| c + 1);
+        self.least = rows.reach;
         limits::enforce("the number of columns", self.least, COLUMNS)?;
         // Spreadsheets add empty columns at the end, which are dropped.
         let reaches = sample.iter().map(Row::reach).filter(|&reach| reach <= rows.fields);
         let width = reaches.fold(self.least, usize::max);
         let name = |column| {
-            let field = if self.dialect.has_header { rows.field(column) } else { b"" };
+            let field = rows.field(column).filter(|_| self.dialect.has_header).unwrap_or_default();
             limits::enforce("the length of a column's name", field.len(), NAME_BYTES)?;
             Ok(match Field::Text(field).text()?.trim() {
                 "" => format!("column_{}", column + 1),
                 name => name.to_owned(),
             })
         };
-        self.columns = distinct((0..width).map(name).collect::<Result<_>>()?);
+        let mut names = (0..width).map(name).collect::<Result<Vec<_>>>()?;
+        // R's `write.table` numbers the rows, and gives that column no place in the header.
+        let numbered = |(row, number): (&Row, u64)| {
+            row.fields.len() == rows.fields + 1 && row.fields[0] == number.to_string()
+        };
+        if self.dialect.has_header && sample.len() > 1 && sample.iter().zip(1..).all(numbered) {
+            names.insert(0, "column_1".into());
+            self.least += 1;
+        }
+        self.columns = distinct(names);
         Ok(())
     }
 
@@ -106,6 +119,13 @@ impl<'a> CsvSource<'a> {
     }
 }
 
+/// Whether the first row is the `0,1,2` that pandas puts above numbers with fractions.
+fn may_be_numbered(sample: &[Row]) -> bool {
+    let [first, second, ..] = sample else { return false };
+    first.fields.iter().zip(0..).all(|(field, number): (_, u32)| *field == number.to_string())
+        && second.fields.iter().any(|field| field.contains('.'))
+}
+
 impl Source for CsvSource<'_> {
     fn columns(&self) -> &[String] {
         &self.columns
@@ -120,15 +140,14 @@ impl Source for CsvSource<'_> {
             if !self.rows.comment {
                 return Ok(true);
             }
+            self.comments += 1;
         }
         Ok(false)
     }
 
     fn validate(&self) -> Result<()> {
         let (expected, found) = (self.columns.len(), self.rows.fields);
-        if (self.least..=expected).contains(&found)
-            || self.rows.is_blank_from(if found > expected { expected } else { 0 })
-        {
+        if (found >= self.least && self.rows.reach <= expected) || self.rows.reach == 0 {
             return Ok(());
         }
         let model = if self.dialect.has_header { "header" } else { "first row" };
@@ -139,7 +158,7 @@ impl Source for CsvSource<'_> {
 
     #[inline]
     fn field(&self, column: usize) -> Field<'_> {
-        if column < self.rows.fields { Field::Text(self.rows.field(column)) } else { Field::Absent }
+        self.rows.field(column).map_or(Field::Absent, Field::Text)
     }
 
     fn fault(&self, column: Option<usize>, cause: Error) -> Error {
@@ -158,6 +177,8 @@ impl Source for CsvSource<'_> {
             other => format!("delimiter '{}'", other.escape_ascii()),
         };
         let start = if has_header { "header on" } else { "no header, rows from" };
-        vec![delimiter, format!("{start} line {line}")]
+        let comments =
+            (self.comments > 0).then(|| format!("comments among the rows: {}", self.comments));
+        [delimiter, format!("{start} line {line}")].into_iter().chain(comments).collect()
     }
 }

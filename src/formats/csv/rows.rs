@@ -1,6 +1,9 @@
 //! Splitting text into rows of fields, with any line ending. Blank lines are passed over.
+//!
+//! The `csv` crate accepts text after a closing quote. One stray quote then swallows the rows up to
+//! the next, without a word. Here such a field is an error, or within one line is kept as typed.
 
-use csv_core::{ReadRecordResult, ReaderBuilder};
+use std::ops::Range;
 
 use crate::formats::source::COLUMNS;
 use crate::formats::stream::Stream;
@@ -13,147 +16,170 @@ pub const BLANKS: u8 = b' ';
 pub struct Rows<'a> {
     pub stream: Stream<'a>,
     delimiter: u8,
-    /// It also keeps the count of lines.
-    parser: csv_core::Reader,
-    /// The fields of the row, unquoted and end to end.
+    /// The lines of the row, in which quoted fields have been unquoted.
     bytes: Vec<u8>,
-    /// Where each field ends. Those past [`COLUMNS`] are counted but not kept.
-    ends: Vec<usize>,
+    /// Where the first [`COLUMNS`] fields are.
+    places: Vec<Range<usize>>,
     pub fields: usize,
+    /// How many fields there are up to the last that has text.
+    pub reach: usize,
     /// The line on which the row begins.
     pub line: u64,
     /// Whether the row is between blanks and began with `#` or `//`, which is left out.
     pub comment: bool,
-    /// Whether the last byte read was a carriage return, with which a line feed makes one break.
-    after_return: bool,
+    lines_read: u64,
+    /// What ended the last line, if anything did.
+    ending: Option<u8>,
 }
 
 impl<'a> Rows<'a> {
     pub fn new(stream: Stream<'a>, delimiter: u8) -> Self {
-        let mut builder = ReaderBuilder::new();
-        // Rows between blanks are first read whole, as one field.
-        match delimiter {
-            BLANKS => builder.delimiter(b'\0').quoting(false),
-            _ => builder.delimiter(delimiter),
-        };
         Self {
             stream,
             delimiter,
-            parser: builder.build(),
-            bytes: vec![0; 1024],
-            ends: vec![0; COLUMNS + 1],
+            bytes: Vec::new(),
+            places: Vec::new(),
             fields: 0,
+            reach: 0,
             line: 1,
             comment: false,
-            after_return: false,
+            lines_read: 0,
+            ending: None,
         }
     }
 
-    /// A field among the first [`COLUMNS`].
     #[inline]
-    pub fn field(&self, column: usize) -> &[u8] {
-        let start = column.checked_sub(1).map_or(0, |before| self.ends[before]);
-        &self.bytes[start..self.ends[column]]
-    }
-
-    /// Whether the fields from `column` on have no text.
-    #[inline]
-    pub fn is_blank_from(&self, column: usize) -> bool {
-        let start = column.checked_sub(1).map_or(0, |before| self.ends[before]);
-        let end = self.fields.checked_sub(1).map_or(0, |last| self.ends[last.min(COLUMNS)]);
-        self.bytes[start..end].iter().all(u8::is_ascii_whitespace)
+    pub fn field(&self, column: usize) -> Option<&[u8]> {
+        self.places.get(column).map(|place| &self.bytes[place.clone()])
     }
 
     #[inline]
     pub fn advance(&mut self) -> Result<bool> {
-        while self.find_row()? {
-            self.read_row()?;
-            if self.delimiter == BLANKS && self.fields == 1 {
-                self.split_at_blanks();
+        loop {
+            self.bytes.clear();
+            self.places.clear();
+            (self.fields, self.reach) = (0, 0);
+            let line = std::mem::replace(&mut self.line, self.lines_read + 1);
+            if !self.read_line(false)? {
+                self.line = line;
+                return Ok(false);
             }
+            self.split()?;
             // MS-DOS marks the end of a file with a character.
-            if self.fields > 1 || !(self.is_blank_from(0) || self.field(0) == b"\x1a") {
+            if self.fields > 1 || (self.reach > 0 && self.bytes != b"\x1a") {
                 return Ok(true);
             }
         }
-        Ok(false)
     }
 
-    /// Passes line breaks, which the parser would count as part of the next row. Returns whether
-    /// a row follows.
+    /// Appends a line, if there is one. With `joined` the break before it comes first.
     #[inline]
-    fn find_row(&mut self) -> Result<bool> {
-        loop {
-            let byte = match self.stream.fill()?.first() {
-                Some(&byte @ (b'\r' | b'\n')) => byte,
-                other => return Ok(other.is_some()),
-            };
-            if byte == b'\r' || !self.after_return {
-                self.parser.set_line(self.parser.line() + 1);
-            }
-            self.after_return = byte == b'\r';
+    fn read_line(&mut self, joined: bool) -> Result<bool> {
+        let ending = self.ending.take();
+        self.bytes.extend(ending.filter(|_| joined));
+        if ending == Some(b'\r') && self.stream.fill()?.first() == Some(&b'\n') {
             self.stream.consume(1);
+            self.bytes.extend(joined.then_some(b'\n'));
         }
-    }
-
-    #[inline]
-    fn read_row(&mut self) -> Result<()> {
-        (self.line, self.fields, self.comment) = (self.parser.line(), 0, false);
-        let (mut size, mut filled) = (0, 0);
-        loop {
-            if filled == self.bytes.len() {
-                self.bytes.resize(2 * filled, 0);
-            }
-            // The parser takes the end of input for the end of a quoted field, which would hide
-            // every row after a stray quote. A line break ends only a row that is complete.
+        let start = self.bytes.len();
+        while self.ending.is_none() {
             let available = self.stream.fill()?;
-            let ended = available.is_empty();
-            let input = if ended { b"\n" } else { available };
-            let ends = &mut self.ends[self.fields.min(COLUMNS)..];
-            let (outcome, read, written, fields) =
-                self.parser.read_record(input, &mut self.bytes[filled..], ends);
-            self.after_return = input[..read].ends_with(b"\r");
-            self.stream.consume(if ended { 0 } else { read });
-            (size, filled, self.fields) = (size + read, filled + written, self.fields + fields);
-            if size > RECORD_BYTES {
+            if available.is_empty() {
+                break;
+            }
+            let len = memchr::memchr2(b'\n', b'\r', available).unwrap_or(available.len());
+            self.bytes.extend_from_slice(&available[..len]);
+            self.ending = available.get(len).copied();
+            self.stream.consume(len + usize::from(self.ending.is_some()));
+            if self.bytes.len() > RECORD_BYTES {
                 let why = format!(
                     "the row is longer than the limit of {RECORD_BYTES} bytes; is a quote not closed?"
                 );
                 return Err(self.stream.fault(self.line, None, Error::Malformed(why)));
             }
-            if outcome == ReadRecordResult::Record {
-                self.parser.set_line(self.parser.line() + u64::from(self.after_return));
-                return Ok(());
-            }
-            if ended {
-                let cause = Error::Malformed("a quote is not closed".into());
-                return Err(self.stream.fault(
-                    self.line,
-                    Some((self.fields + 1).to_string()),
-                    cause,
-                ));
-            }
         }
+        self.lines_read += 1;
+        Ok(self.ending.is_some() || self.bytes.len() > start)
     }
 
-    /// Splits the one field in place. Blanks between quotes do not split.
-    fn split_at_blanks(&mut self) {
-        let (len, line) = (self.ends[0], self.field(0).trim_ascii_start());
-        let text = line.strip_prefix(b"#").or(line.strip_prefix(b"//"));
-        let first = len - text.unwrap_or(line).len();
-        (self.comment, self.fields) = (text.is_some(), 0);
-        let (mut filled, mut in_field, mut in_quotes) = (0, false, false);
-        for at in first..=len {
-            let byte = if at < len { self.bytes[at] } else { b' ' };
-            if byte == b'"' && (in_quotes || !in_field) {
-                (in_field, in_quotes) = (true, !in_quotes);
-            } else if !byte.is_ascii_whitespace() || (in_quotes && at < len) {
-                self.bytes[filled] = byte;
-                (filled, in_field) = (filled + 1, true);
-            } else if std::mem::take(&mut in_field) {
-                self.ends[self.fields.min(COLUMNS)] = filled;
-                self.fields += 1;
-            }
+    #[inline]
+    fn split(&mut self) -> Result<()> {
+        let (blanks, mut at) = (self.delimiter == BLANKS, 0);
+        if blanks {
+            let line = self.bytes.trim_ascii_start();
+            let text = line.strip_prefix(b"#").or(line.strip_prefix(b"//"));
+            (self.comment, at) = (text.is_some(), self.bytes.len() - text.unwrap_or(line).len());
         }
+        while at <= self.bytes.len() {
+            let first = self.after_padding(at);
+            if blanks && first == self.bytes.len() {
+                break;
+            }
+            let quoted =
+                if self.bytes.get(first) == Some(&b'"') { self.quoted(first)? } else { None };
+            let (place, end) = quoted.unwrap_or_else(|| {
+                let rest = &self.bytes[first..];
+                let len = match blanks {
+                    true => memchr::memchr2(b' ', b'\t', rest),
+                    false => memchr::memchr(self.delimiter, rest),
+                };
+                let end = first + len.unwrap_or(rest.len());
+                (if blanks { first } else { at }..end, end)
+            });
+            self.fields += 1;
+            if !self.bytes[place.clone()].iter().all(u8::is_ascii_whitespace) {
+                self.reach = self.fields;
+            }
+            if self.fields <= COLUMNS {
+                self.places.push(place);
+            }
+            at = end + 1;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn after_padding(&self, at: usize) -> usize {
+        let pads = |byte: &&u8| **byte == b' ' || (**byte == b'\t' && self.delimiter == BLANKS);
+        at + self.bytes[at..].iter().take_while(pads).count()
+    }
+
+    /// Unquotes the field whose quote is at `open`, and gives its place and where it ends. It is
+    /// none if the quotes turn out to be part of the text.
+    fn quoted(&mut self, open: usize) -> Result<Option<(Range<usize>, usize)>> {
+        let (first_line, mut at) = (self.lines_read, open + 1);
+        let close = loop {
+            match memchr::memchr(b'"', &self.bytes[at..]).map(|len| at + len) {
+                Some(quote) if self.bytes.get(quote + 1) == Some(&b'"') => at = quote + 2,
+                Some(quote) => break quote,
+                None if self.delimiter == BLANKS => return Ok(None),
+                None => {
+                    at = self.bytes.len();
+                    if !self.read_line(true)? {
+                        return Err(self.unclosed("a quote is not closed".into()));
+                    }
+                }
+            }
+        };
+        let end = if self.delimiter == BLANKS { close + 1 } else { self.after_padding(close + 1) };
+        let splits =
+            |&byte: &u8| byte == self.delimiter || (byte == b'\t' && self.delimiter == BLANKS);
+        if !self.bytes.get(end).is_none_or(splits) {
+            let why = format!(
+                "a quote is not closed: the next, on line {}, ends no field",
+                self.lines_read
+            );
+            return if self.lines_read > first_line { Err(self.unclosed(why)) } else { Ok(None) };
+        }
+        let (mut read, mut written) = (open + 1, open + 1);
+        while read < close {
+            self.bytes[written] = self.bytes[read];
+            (read, written) = (read + 1 + usize::from(self.bytes[read] == b'"'), written + 1);
+        }
+        Ok(Some((open + 1..written, end)))
+    }
+
+    fn unclosed(&self, why: String) -> Error {
+        self.stream.fault(self.line, Some((self.fields + 1).to_string()), Error::Malformed(why))
     }
 }

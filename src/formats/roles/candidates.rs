@@ -58,7 +58,9 @@ pub struct Candidate {
 pub enum Fit {
     /// `lon` and `lat`.
     Exact,
-    /// `stop_lon` and `stop_lat`, or `LONGEOPOINT` and `LATGEOPOINT`.
+    /// `lon_dd` and `lat_dd`, or `LONGEOPOINT` and `LATGEOPOINT`: the rest only names a notation.
+    Notated,
+    /// `stop_lon` and `stop_lat`.
     Alike,
     /// `Longitude (E)` and `Latitude (N)`.
     Loose,
@@ -73,7 +75,7 @@ struct Reading {
 }
 
 /// The words of a name in lower case. A word ends at punctuation, a digit or a new capital.
-fn words(name: &str) -> Vec<String> {
+pub fn words(name: &str) -> Vec<String> {
     let (mut words, mut last) = (Vec::<String>::new(), ' ');
     for c in name.chars().take(100) {
         let continues = last.is_alphanumeric()
@@ -111,6 +113,28 @@ fn within<'w>(word: &'w str, key: &str) -> Option<&'w str> {
     (key.len() > 1 || usual.contains(&rest)).then_some(rest)
 }
 
+fn is_notation(remainder: &str) -> bool {
+    const WORDS: [&str; 16] = [
+        "decimal",
+        "degrees",
+        "degree",
+        "coordinate",
+        "coord",
+        "point",
+        "geo",
+        "gps",
+        "wgs",
+        "84",
+        "dec",
+        "deg",
+        "dms",
+        "dd",
+        "pos",
+        "utm",
+    ];
+    WORDS.iter().fold(remainder.to_owned(), |rest, word| rest.replace(word, "")).is_empty()
+}
+
 pub fn candidates(names: &[String]) -> Vec<Candidate> {
     let (names, mut found): (Vec<_>, _) =
         (names.iter().map(|name| words(name)).collect(), Vec::new());
@@ -120,6 +144,7 @@ pub fn candidates(names: &[String]) -> Vec<Candidate> {
             let fit = match a.remainder == b.remainder {
                 _ if a.column == b.column => continue,
                 true if a.remainder.is_empty() => Fit::Exact,
+                true if is_notation(&a.remainder) => Fit::Notated,
                 true => Fit::Alike,
                 false if a.whole && b.whole && family == 0 => Fit::Loose,
                 false => continue,
@@ -141,8 +166,9 @@ pub fn candidates(names: &[String]) -> Vec<Candidate> {
     found
 }
 
-pub fn has_coordinates(names: &[String]) -> bool {
-    !candidates(names).is_empty()
+/// How well some of the names mean coordinates, if any do.
+pub fn best_fit(names: &[String]) -> Option<Fit> {
+    candidates(names).first().map(|best| best.fit)
 }
 
 /// Whether names differ only in case or padding.

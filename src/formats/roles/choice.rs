@@ -2,7 +2,7 @@
 //! the names and the sampled values.
 
 use super::candidates::{Candidate, Fit, candidates, same_name};
-use super::notation::{Notation, angle, is_coordinate, is_wkt_point, srid, wkt_point};
+use super::notation::{Notation, angle, is_coordinate, is_missing, is_wkt_point, srid, wkt_point};
 use super::{Locator, Target};
 use crate::error::choices;
 use crate::formats::Import;
@@ -103,11 +103,22 @@ impl Chooser<'_> {
         all.iter_mut().for_each(|candidate| self.trim(candidate));
         let preferred = self.wanted().unwrap_or(true);
         all.sort_by_key(|candidate| candidate.geographic != preferred);
+        // Faulty `lat` and `lon` give way to another notation of themselves, but not to `hub_lat`.
+        if all.iter().any(|c| c.geographic && c.fit == Fit::Exact) {
+            all.retain(|c| !c.geographic || c.fit <= Fit::Notated);
+        }
         // Names that hold no numbers are no evidence, but wrong numbers deserve their error.
         let numeric =
             |c: &&Candidate| c.columns.iter().all(|&column| self.mostly(column, is_coordinate));
         let wkt: Vec<_> = (0..self.names.len()).filter(|&column| self.is_wkt(column)).collect();
+        let plain = all.iter().filter(numeric).find(|c| !c.geographic && c.fit == Fit::Exact);
+        let plain =
+            plain.map(|c| &c.columns[..]).or(wkt.get(..1)).filter(|_| self.wanted().is_none());
         let best = match (all.iter().find(numeric), &wkt[..]) {
+            // `lat_error` is no better evidence than `x` and `y` are.
+            (Some(best), _) if best.geographic && best.fit > Fit::Notated && plain.is_some() => {
+                return Err(self.ambiguous([&best.columns[..]].into_iter().chain(plain)));
+            }
             (Some(best), []) => best,
             (Some(best), _) if best.geographic => best,
             (_, &[column]) => return Ok(self.point(Some(column), None)),
@@ -126,8 +137,11 @@ impl Chooser<'_> {
     fn trim(&self, candidate: &mut Candidate) {
         let flat = self.wanted() == Some(true)
             || self.target.is_some_and(|(space, _)| space.dimensions() == 2);
-        if let [_, _, third] = candidate.columns[..]
-            && (flat || !(self.survey.rows.is_empty() || self.mostly(third, is_coordinate)))
+        let filled = |column| self.survey.values(column).count();
+        if let [first, _, third] = candidate.columns[..]
+            && (flat
+                || (filled(first) > 0
+                    && (2 * filled(third) < filled(first) || !self.mostly(third, is_coordinate))))
         {
             candidate.columns.pop();
         }
@@ -223,7 +237,8 @@ impl Chooser<'_> {
     }
 
     fn mostly(&self, column: usize, test: impl Fn(&str) -> bool) -> bool {
-        majority(self.survey.values(column).map(|field| field.text().is_ok_and(|text| test(&text))))
+        let texts = self.survey.values(column).filter_map(|field| field.text().ok());
+        majority(texts.filter(|text| !is_missing(text)).map(|text| test(&text)))
     }
 
     /// The column with this name, or else the only one that differs just in case or padding.
@@ -259,7 +274,15 @@ impl Chooser<'_> {
     }
 
     fn unnamed(&self) -> Error {
+        let is_wkb = |text: &str| {
+            text.len() >= 42
+                && text.starts_with("01")
+                && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+        };
         Error::Malformed(match self.survey.unnamed {
+            _ if (0..self.names.len()).any(|column| self.mostly(column, is_wkb)) => {
+                "the geometry is in hexadecimal WKB; export it as WKT, with ST_AsEWKT".into()
+            }
             true => "the file has no header; give the columns of the coordinates by number, as in \
                      --coords 1,2, and add --geo if they are longitude and latitude"
                 .into(),

@@ -2,12 +2,14 @@
 
 mod candidates;
 mod choice;
+mod hemisphere;
 mod notation;
 
-pub(super) use candidates::{has_coordinates, same_name};
+pub(super) use candidates::{best_fit, same_name};
 use choice::Chooser;
+use hemisphere::Hemisphere;
 use notation::Notation;
-pub(super) use notation::{is_coordinate, is_wkt_point};
+pub(super) use notation::{is_coordinate, is_missing, is_wkt_point};
 
 use super::Import;
 use super::source::Source;
@@ -49,6 +51,7 @@ pub(super) struct Roles {
     pub space: Space,
     pub locator: Locator,
     pub notation: Notation,
+    hemispheres: [Hemisphere; 2],
     pub id: Option<usize>,
     pub key: Option<usize>,
     pub weight: Option<usize>,
@@ -69,7 +72,13 @@ impl Roles {
                 None => Notation::detect(numbers, survey.semicolons),
                 mark => Notation { mark, given: true },
             };
-            Ok(Self { space, locator, notation, id, key, weight, point: Vec::new() })
+            let hemispheres = match (space, locator.columns()) {
+                (Space::Geographic, &[longitude, latitude]) => {
+                    Hemisphere::detect(source, [longitude, latitude])
+                }
+                _ => Default::default(),
+            };
+            Ok(Self { space, locator, notation, hemispheres, id, key, weight, point: Vec::new() })
         };
         assign().map_err(|cause| source.fault(None, cause))
     }
@@ -106,8 +115,14 @@ impl Roles {
                 for (axis, &column) in columns.iter().enumerate() {
                     let degrees = (self.space == Space::Geographic).then_some(axis);
                     match self.notation.number(source.field(column), degrees) {
-                        Ok(Some(number)) => values[axis] = number,
+                        Ok(Some(number)) if degrees.is_none() => values[axis] = number,
+                        Ok(Some(number)) => {
+                            let signed = self.hemispheres[axis].apply(number, source, axis);
+                            values[axis] =
+                                signed.map_err(|cause| source.fault(Some(column + 1), cause))?;
+                        }
                         Ok(None) => complete = false,
+                        Err(_) if self.is_marked_missing(source) => return Ok(None),
                         Err(cause) => return Err(source.fault(Some(column), cause)),
                     }
                 }
@@ -135,6 +150,43 @@ impl Roles {
         }
         let position = self.space.accept(&values[..self.space.dimensions()]);
         position.map(Some).map_err(|cause| self.misplaced(source, cause))
+    }
+
+    /// One `NaN` beside a number is a fault, but `NA,NA` is how R writes an empty position.
+    fn is_marked_missing(&self, source: &dyn Source) -> bool {
+        let missing =
+            |&column: &usize| source.field(column).text().is_ok_and(|text| is_missing(&text));
+        self.locator.columns().iter().all(missing)
+    }
+
+    /// What a user should know of these choices.
+    pub fn notes(&self, import: &Import, source: &dyn Source) -> Vec<String> {
+        let (names, survey) = (source.columns(), source.survey());
+        let mut notes: Vec<_> =
+            (0..2).filter_map(|axis| self.hemispheres[axis].describe(names, axis)).collect();
+        if let (Space::Planar(2), None, &[x, y]) =
+            (self.space, import.geographic, self.locator.columns())
+        {
+            let values = |column| {
+                survey.values(column).filter_map(|field| self.notation.number(field, None).ok()?)
+            };
+            let fits = |column, limit| values(column).all(|value| value.abs() <= limit);
+            if fits(x, 180.0)
+                && fits(y, 90.0)
+                && values(x).any(|value| value.abs() > 1.0 && value.fract() != 0.0)
+            {
+                notes.push(
+                    "if the coordinates are longitude and latitude, import with --geo".into(),
+                );
+            }
+        }
+        if (0..names.len()).any(|column| names[column] == "id" && self.is_property(column)) {
+            notes.push(
+                "the column id is kept as id_2; --id id or --key id would name the points by it"
+                    .into(),
+            );
+        }
+        notes
     }
 
     #[cold]

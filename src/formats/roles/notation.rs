@@ -118,6 +118,11 @@ impl Notation {
     }
 }
 
+/// Whether text is how R, NumPy, a database or a spreadsheet writes that there is no value.
+pub fn is_missing(text: &str) -> bool {
+    ["NA", "NaN", "NULL", "\\N", "#N/A"].iter().any(|mark| mark.eq_ignore_ascii_case(text.trim()))
+}
+
 /// Whether text reads as a number or an angle in any notation.
 pub fn is_coordinate(text: &str) -> bool {
     let number = |digits: Digits| digits.value('.').or(digits.value(',')).is_some();

@@ -1,5 +1,6 @@
 use std::path::PathBuf;
 
+use quadrel::Error;
 use quadrel::formats::{Format, Import, Imported};
 
 use crate::arguments::Target;
@@ -64,8 +65,14 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
     import = weight.iter().fold(import, Import::weight);
     import = format.into_iter().fold(import, Import::format);
     let inputs = files.iter().map(|file| session.input(file)).collect::<Outcome<Vec<_>>>()?;
-    let summary =
-        session.create(&target.db, |tx| Ok(import.run(tx, &target.collection, inputs)?))?;
+    let summary = session.create(&target.db, |tx| {
+        import.run(tx, &target.collection, inputs).map_err(|error| match &error {
+            Error::Input { place, .. } if place.ends_with(')') && !skip_bad => {
+                Failure::Refused(format!("{error}\n--skip-bad goes on without such rows"))
+            }
+            _ => error.into(),
+        })
+    })?;
     report(&summary, &target.collection, session);
     Ok(())
 }
@@ -87,6 +94,7 @@ fn report(summary: &Imported, collection: &str, session: &Session) {
     }
     session.tell(line);
     summary.readings.iter().for_each(|reading| session.tell(format_args!("read {reading}")));
+    summary.notes.iter().for_each(|note| session.tell(format_args!("note: {note}")));
     if summary.empty > 0 {
         session
             .tell(format_args!("skipped {} with empty coordinates", counted(summary.empty, "row")));
