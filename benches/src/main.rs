@@ -1,13 +1,19 @@
 //! Quadrel beside its peers. `docs/performance.md` gives the method.
 
+mod context;
 mod data;
+mod import;
 mod opening;
 mod peers;
 mod points;
 mod proximity;
+mod queries;
 mod recovery;
 mod report;
+mod scale;
 mod scaling;
+mod targets;
+mod updates;
 mod views;
 
 use std::path::PathBuf;
@@ -18,6 +24,10 @@ use clap::{Parser, ValueEnum};
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Suite {
     Points,
+    Updates,
+    Import,
+    Context,
+    Scale,
     Opening,
     Recovery,
     Views,
@@ -53,6 +63,21 @@ pub struct Settings {
     /// A Markdown page whose marked tables are replaced by the results.
     #[arg(long)]
     write: Option<PathBuf>,
+    /// The `quadrel` command to time. By default a release build is made.
+    #[arg(long)]
+    command: Option<PathBuf>,
+    /// The work of a process that the scale suite has started.
+    #[arg(long, hide = true)]
+    task: Option<String>,
+    #[arg(skip)]
+    scores: targets::Scores,
+}
+
+impl Settings {
+    /// How many rows of a real data set are used: all, unless the run is smaller than the default.
+    fn rows(&self) -> usize {
+        if self.points < 1_000_000 { self.points } else { usize::MAX }
+    }
 }
 
 type Run = fn(&Settings) -> Result<String>;
@@ -60,22 +85,34 @@ type Run = fn(&Settings) -> Result<String>;
 fn main() -> Result<()> {
     let settings = Settings::parse();
     std::fs::create_dir_all(&settings.folder)?;
+    if let Some(task) = &settings.task {
+        return scale::task(task, &settings);
+    }
     let suites: &[(Suite, &str, Run)] = &[
         (Suite::Points, "points", points::run),
+        (Suite::Updates, "updates", updates::run),
+        (Suite::Import, "import", import::run),
+        (Suite::Context, "context", context::run),
+        (Suite::Scale, "scale", scale::run),
         (Suite::Opening, "opening", opening::run),
         (Suite::Recovery, "recovery", recovery::run),
         (Suite::Views, "views", views::run),
         (Suite::Proximity, "proximity", proximity::run),
         (Suite::Scaling, "scaling", scaling::run),
     ];
-    for (suite, name, run) in suites {
-        if settings.suites.is_empty() || settings.suites.contains(suite) {
-            let tables = run(&settings)?;
-            println!("{tables}");
-            if let Some(page) = &settings.write {
-                report::replace_section(page, name, &tables)?;
-            }
-        }
+    let publish = |name: &str, tables: String| {
+        println!("{tables}");
+        settings.write.iter().try_for_each(|page| report::replace_section(page, name, &tables))
+    };
+    let chosen = |suite: &Suite| settings.suites.is_empty() || settings.suites.contains(suite);
+    publish("setup", report::setup()?)?;
+    for (_, name, run) in suites.iter().filter(|entry| chosen(&entry.0)) {
+        publish(name, run(&settings)?)?;
+    }
+    if [Suite::Points, Suite::Updates, Suite::Import].iter().all(chosen) {
+        publish("targets", settings.scores.table())?;
+    } else {
+        println!("{}", settings.scores.table());
     }
     Ok(())
 }

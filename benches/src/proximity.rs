@@ -6,7 +6,7 @@ use std::process::Command;
 use anyhow::{Result, ensure};
 use quadrel::{Collection, Space};
 
-use crate::peers::Quadrel;
+use crate::peers::{Quadrel, unit_vector};
 use crate::report::{Samples, figure, table, timed};
 use crate::{Settings, data};
 
@@ -37,11 +37,7 @@ pub fn run(settings: &Settings) -> Result<String> {
         points.points()?.try_for_each(|point| point.map(drop))?;
 
         let globe = space == Space::Geographic;
-        let for_peer = |&[x, y]: &[f64; 2]| {
-            let ((sin_lon, cos_lon), (sin_lat, cos_lat)) =
-                (x.to_radians().sin_cos(), y.to_radians().sin_cos());
-            if globe { vec![cos_lat * cos_lon, cos_lat * sin_lon, sin_lat] } else { vec![x, y] }
-        };
+        let for_peer = |at: &[f64; 2]| if globe { unit_vector(at).to_vec() } else { at.to_vec() };
         let (source, target) = (folder.path().join("points"), folder.path().join("answer"));
         std::fs::write(
             &source,

@@ -1,0 +1,111 @@
+//! Durable commits of inserts and moves, beside SQLite's R*Tree.
+
+use anyhow::{Result, ensure};
+use fastrand::Rng;
+use quadrel::{Options, Space};
+
+use crate::data::Change;
+use crate::peers::{Bounds, Durable, Quadrel, Sqlite};
+use crate::queries::Queries;
+use crate::report::{Samples, race_row, table, timed};
+use crate::targets::Goal::{AtLeast, AtMost};
+use crate::{Settings, data};
+
+const NAMES: [&str; 3] = ["Quadrel", "Quadrel, `exclusive`", "SQLite R*Tree"];
+
+type Field<'a> = [Box<dyn Durable<2> + 'a>; NAMES.len()];
+
+pub fn run(settings: &Settings) -> Result<String> {
+    let mut rows = Vec::new();
+    for set in data::sets_2d(settings, &["uniform 2-D", "uk_postcodes"]) {
+        let (set, folder) = (set?, tempfile::tempdir_in(&settings.folder)?);
+        let mut field = enter(folder.path(), set.space, &set.points)?;
+        let queries = Queries::draw(&set.points, (settings.points / 10).max(100))?;
+        let (rng, mut len) = (&mut Rng::with_seed(3), set.points.len() as u64);
+        let mut places = queries.near.iter().copied().cycle();
+        for (size, commits) in [(1, 200), (1000, 10)] {
+            for moving in [false, true] {
+                let mut times: [Samples; 3] = Default::default();
+                for _ in 0..settings.rounds {
+                    let mut id = || {
+                        if moving {
+                            rng.u64(..len)
+                        } else {
+                            len += 1;
+                            len - 1
+                        }
+                    };
+                    let changes: Vec<_> =
+                        places.by_ref().take(size * commits).map(|at| (id(), at)).collect();
+                    round(&mut field, &changes, size, &mut times)?;
+                }
+                let work = format!(
+                    "{}, in commits of {size}",
+                    if moving { "a move" } else { "an insert" }
+                );
+                rows.push([vec![set.name.to_owned()], race_row(&work, &times)].concat());
+                let ratio = |place: usize| times[place].median() / times[2].median();
+                let record = |suffix: &str, goal, value| {
+                    settings.scores.record(&format!("{work}{suffix}"), goal, set.name, value)
+                };
+                if size == 1 {
+                    record(": times SQLite's time", AtMost(1.25), ratio(0));
+                    record(", `exclusive`: times SQLite's time", AtMost(1.25), ratio(1));
+                } else {
+                    record(": times SQLite's speed", AtLeast(3.0), 1.0 / ratio(0));
+                }
+            }
+        }
+        agree(&field, &queries.boxes)?;
+    }
+    if let Some(moves) =
+        data::ship_moves(settings)?.filter(|_| "ais_ship_tracks".contains(&settings.only))
+    {
+        for (size, len) in [(1, 200), (1000, 30_000)] {
+            let folder = tempfile::tempdir_in(&settings.folder)?;
+            let (mut field, mut times) =
+                (enter(folder.path(), Space::Geographic, &[])?, Default::default());
+            for changes in moves.chunks(len).take(settings.rounds) {
+                round(&mut field, changes, size, &mut times)?;
+                agree(&field, &[[[-74.05, 40.6], [-73.0, 41.0]], [[-75.0, 40.0], [-74.0, 40.68]]])?;
+            }
+            let work = format!("a move, in commits of {size}");
+            rows.push([vec!["ais_ship_tracks".to_owned()], race_row(&work, &times)].concat());
+        }
+    }
+    Ok(table(&[&["data", "work"][..], &NAMES].concat(), &rows))
+}
+
+fn enter<'a>(folder: &std::path::Path, space: Space, data: &'a [[f64; 2]]) -> Result<Field<'a>> {
+    let ours =
+        |name, options| Quadrel::new(&options, &folder.join(name), space, data.iter().copied());
+    Ok([
+        Box::new(ours("shared", Options::new())?),
+        Box::new(ours("exclusive", Options::new().exclusive(true))?),
+        Box::new(Sqlite::new(&folder.join("sqlite"), data)?),
+    ])
+}
+
+/// A round's time is its mean, so that a rare slow commit, such as a checkpoint, counts.
+fn round(
+    field: &mut Field,
+    changes: &[Change],
+    size: usize,
+    times: &mut [Samples; 3],
+) -> Result<()> {
+    for (index, times) in field.iter_mut().zip(times) {
+        let ((), seconds) =
+            timed(|| changes.chunks(size).try_for_each(|commit| index.commit(commit)))?;
+        times.0.push(seconds / changes.len() as f64);
+    }
+    Ok(())
+}
+
+fn agree(field: &Field, boxes: &[Bounds<2>]) -> Result<()> {
+    let answers = field.iter().map(|index| index.boxes(boxes)).collect::<Result<Vec<_>>>()?;
+    ensure!(
+        answers.iter().all(|answer| *answer == answers[0]),
+        "after the changes, the answers are {answers:?}"
+    );
+    Ok(())
+}
