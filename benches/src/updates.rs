@@ -56,6 +56,13 @@ pub fn run(settings: &Settings) -> Result<String> {
                 }
             }
         }
+        let mut times: [Samples; 3] = Default::default();
+        for _ in 0..settings.rounds {
+            for (index, times) in field.iter_mut().zip(&mut times).take(2) {
+                times.0.push(timed(|| (0..100).try_for_each(|_| index.commit(&[])))?.1 / 100.0);
+            }
+        }
+        rows.push([vec![set.name.to_owned()], race_row("a commit of no change", &times)].concat());
         agree(&field, &queries.boxes)?;
     }
     if let Some(moves) =

@@ -3,13 +3,16 @@
 //! The pass over the ids finds where each point was. The rows that leave and enter the quadtree
 //! are then sorted into Q-order and merged into it.
 
-use super::edit::id_row;
+use super::edit::ROW_WORDS;
 use super::staging::{DELETE, KEEP, Staged, extras_at};
 use super::{Change, Extras, Loaded, State};
 use crate::store::SpillReader;
 use crate::store::codec::text_hash;
-use crate::tree::{Layout, Pager, Sorted, Sorter, Tree};
-use crate::{Monitor, Point, Position, Result};
+use crate::tree::{Layout, Pager, Sorted, Sorter, Tree, copy_words};
+use crate::{Monitor, Position, Result};
+
+/// The weight of a point that was given none.
+const UNIT: u64 = 1f64.to_bits();
 
 /// Keeping a view current costs about this many times as much for a change as building it does
 /// for a point. `docs/performance.md` has the measurements.
@@ -89,37 +92,44 @@ impl State {
         let (mut merge, mut loaded, mut weighted) =
             (self.ids.merge(pager)?, Loaded::default(), false);
         let (mut rows, mut moved) = (staged.rows.rows(), false);
-        let mut next = rows.next();
+        let (width, [old, new, row]) = (self.ids.layout().width(), &mut [[0; ROW_WORDS]; 3]);
+        let (old, new, mut next) = (&mut old[..width], &mut new[..width], rows.next());
         while let Some(&[id, ..]) = next {
-            let old = merge.take(&[id])?.map(Point::by_id);
-            let mut new = old;
+            let stored = merge.take(&[id])?;
+            let (existed, mut exists) = (stored.is_some(), stored.is_some());
+            if let Some(stored) = stored {
+                old.copy_from_slice(&stored.words());
+                new.copy_from_slice(old);
+            }
             while let Some(&[_, _, weight, ref position @ ..]) = next.filter(|row| row[0] == id) {
                 if weight == DELETE {
-                    loaded.deleted += u64::from(new.take().is_some());
+                    loaded.deleted += u64::from(exists);
                 } else {
-                    *(if new.is_some() { &mut loaded.replaced } else { &mut loaded.inserted }) += 1;
-                    let weight = if weight == KEEP {
-                        new.map_or(1.0, |new| new.weight)
-                    } else {
-                        f64::from_bits(weight)
-                    };
-                    new = Some(Point { id, position: Position::from_words(position), weight });
+                    *(if exists { &mut loaded.replaced } else { &mut loaded.inserted }) += 1;
+                    new[0] = id;
+                    copy_words(&mut new[1..], position);
+                    if weight != KEEP || !exists {
+                        new[width - 1] = if weight == KEEP { UNIT } else { weight };
+                    }
                 }
+                exists = weight != DELETE;
                 ticker.tick()?;
                 next = rows.next();
             }
-            moved = moved || old.map(|old| old.position) != new.map(|new| new.position);
-            if let Some(old) = old.as_ref().filter(|_| old != new) {
-                let mut row = self.account(old, false);
-                row.pop();
-                row.push(DELETE);
-                moves.push(&row)?;
+            let differ =
+                |words: usize| existed != exists || (exists && old[..words] != new[..words]);
+            let changed = differ(width);
+            moved = moved || differ(width - 1);
+            if existed && changed {
+                let row = self.account(old, false, row);
+                row[row.len() - 1] = DELETE;
+                moves.push(row)?;
             }
-            if let Some(point) = &new {
-                weighted |= point.weight != 1.0;
-                merge.push(&id_row(point), &[])?;
-                if old != new {
-                    moves.push(&self.account(point, true))?;
+            if exists {
+                weighted |= new[width - 1] != UNIT;
+                merge.push(new, &[])?;
+                if changed {
+                    moves.push(self.account(new, true, row))?;
                 }
             }
         }

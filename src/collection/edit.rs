@@ -6,9 +6,12 @@ use super::state::id_after;
 use super::{Change, Extras, State};
 use crate::geometry::is_extreme;
 use crate::store::codec::text_hash;
-use crate::tree::{Pager, Words};
+use crate::tree::{Pager, Words, copy_words};
 use crate::views::Event;
-use crate::{Error, Point, Position, Result};
+use crate::{Error, Point, Position, Result, Space};
+
+/// The most words of a point's row, in either tree.
+pub(super) const ROW_WORDS: usize = crate::limits::DIMENSIONS + 2;
 
 impl State {
     /// The id that a change is for. It refuses a key that another point has.
@@ -64,27 +67,42 @@ impl State {
         }
     }
 
-    /// The row of a point in the quadtree, counted as arriving or as leaving.
-    #[inline]
-    pub fn account(&mut self, point: &Point, arriving: bool) -> Words {
-        let site = self.space.site(&point.position);
-        if is_extreme(&site) {
+    /// Turns a row of the tree of ids into that of the quadtree, and counts it as arriving or as
+    /// leaving. Loads call this for each point, so it stays with plain words.
+    #[inline(always)]
+    pub fn account<'r>(
+        &mut self,
+        by_id: &[u64],
+        arriving: bool,
+        row: &'r mut [u64; ROW_WORDS],
+    ) -> &'r mut [u64] {
+        let (position, axes) = (&by_id[1..by_id.len() - 1], self.space.axes());
+        if self.space == Space::Geographic {
+            row[..3].copy_from_slice(self.space.site(&Position::from_words(position)).words());
+            row[4..6].copy_from_slice(position);
+        } else {
+            copy_words(row, position);
+        }
+        if is_extreme(bytemuck::cast_slice(&row[..axes])) {
             self.extreme = self.extreme.saturating_add_signed(if arriving { 1 } else { -1 });
         }
-        self.points.layout().point(&site, point.id, &point.position, point.weight)
+        let width = self.points.layout().width();
+        (row[axes], row[width - 1]) = (by_id[0], by_id[by_id.len() - 1]);
+        &mut row[..width]
     }
 
     fn replace(&mut self, pager: &Pager, old: Option<Point>, new: Option<Point>) -> Result<()> {
-        let (old, new) =
-            (old.map(|old| self.account(&old, false)), new.map(|new| self.account(&new, true)));
+        let [leaving, arriving] = &mut [[0; ROW_WORDS]; 2];
+        let old = old.map(|old| &*self.account(&id_row(&old), false, leaving));
+        let new = new.map(|new| &*self.account(&id_row(&new), true, arriving));
         let key = self.points.layout().key();
-        let moved = old.as_ref().map(|row| &row[..key]) != new.as_ref().map(|row| &row[..key]);
+        let moved = old.map(|row| &row[..key]) != new.map(|row| &row[..key]);
         for (row, arrived) in [(old.filter(|_| moved), false), (new, true)] {
             let Some(row) = row else { continue };
             let event =
                 Event { site: Position::from_words(&row[..key - 1]), id: row[key - 1], arrived };
             let changed = if arrived {
-                self.points.put(pager, &row, &[])?
+                self.points.put(pager, row, &[])?
             } else {
                 self.points.remove(pager, &row[..key])?
             };

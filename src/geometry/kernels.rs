@@ -13,10 +13,14 @@ use crate::limits::DIMENSIONS;
 /// The most boxes or points in one scan.
 pub const LANES: usize = 64;
 
+/// The most points in a block of a leaf.
+pub const BLOCK_LANES: usize = 16;
+
 /// One key for each lane of a scan.
 pub type Keys = [f64; LANES];
 
-/// Boxes in columns. `data` must be readable up to seven values past the end of each column.
+/// Boxes in columns. `data` must be readable up to [`BLOCK_LANES`] values past the start of each
+/// column, and seven past its end.
 #[derive(Clone, Copy)]
 pub struct Lanes<'a> {
     pub data: &'a [f64],
@@ -131,9 +135,20 @@ pub trait Ruler: Copy {
     /// Writes the key from `probe` to each lane, and returns the lanes at most `limit`.
     fn scan(self, lanes: Lanes, probe: Probe, limit: f64, keys: &mut Keys) -> u64;
 
-    /// Drops the lanes of `open` whose keys exceed `limit`. Then takes out the one with the least
-    /// key, not counting a key's last six bits.
-    fn take_least(self, keys: &Keys, open: &mut u64, limit: f64) -> Option<usize>;
+    /// As [`scan`](Self::scan), for a block of points.
+    fn scan_block(
+        self,
+        lanes: Lanes,
+        probe: Probe,
+        limit: f64,
+        keys: &mut [f64; BLOCK_LANES],
+    ) -> u64;
+
+    /// The lanes whose keys are at most `limit`.
+    fn within<const N: usize>(self, keys: &[f64; N], limit: f64) -> u64;
+
+    /// The lane of `open`, which has one, with the least key, not counting a key's last six bits.
+    fn least<const N: usize>(self, keys: &[f64; N], open: u64) -> usize;
 }
 
 /// Work that is generic over its [`Ruler`].
@@ -163,8 +178,24 @@ impl Ruler for General {
     }
 
     #[inline(always)]
-    fn take_least(self, keys: &Keys, open: &mut u64, limit: f64) -> Option<usize> {
-        take_least(keys, open, limit)
+    fn scan_block(
+        self,
+        lanes: Lanes,
+        probe: Probe,
+        limit: f64,
+        keys: &mut [f64; BLOCK_LANES],
+    ) -> u64 {
+        scan(self.0, self.1, lanes, probe, limit, keys)
+    }
+
+    #[inline(always)]
+    fn within<const N: usize>(self, keys: &[f64; N], limit: f64) -> u64 {
+        dispatch!(Level::new(), simd => within_simd(simd, keys, limit))
+    }
+
+    #[inline(always)]
+    fn least<const N: usize>(self, keys: &[f64; N], open: u64) -> usize {
+        dispatch!(Level::new(), simd => least_simd(simd, keys, open))
     }
 }
 
@@ -180,8 +211,36 @@ impl<S: Simd, const AXES: usize> Ruler for Squares<S, AXES> {
     }
 
     #[inline(always)]
-    fn take_least(self, keys: &Keys, open: &mut u64, limit: f64) -> Option<usize> {
-        take_least_simd(self.0, keys, open, limit)
+    fn scan_block(
+        self,
+        lanes: Lanes,
+        probe: Probe,
+        limit: f64,
+        keys: &mut [f64; BLOCK_LANES],
+    ) -> u64 {
+        // A loop of fixed length has no branch to mispredict.
+        let mut sums = [f64x8::splat(self.0, 0.0); BLOCK_LANES / 8];
+        for axis in 0..AXES {
+            let column = &lanes.data[lanes.low + axis * lanes.step..][..BLOCK_LANES];
+            for (sum, values) in sums.iter_mut().zip(column.chunks_exact(8)) {
+                let gap = f64x8::from_slice(self.0, values) - f64x8::splat(self.0, probe.low[axis]);
+                *sum = if axis == 0 { gap * gap } else { *sum + gap * gap };
+            }
+        }
+        for (sum, keys) in sums.iter().zip(keys.chunks_exact_mut(8)) {
+            sum.store_slice(keys);
+        }
+        self.within(keys, limit) & lanes.all()
+    }
+
+    #[inline(always)]
+    fn within<const N: usize>(self, keys: &[f64; N], limit: f64) -> u64 {
+        within_simd(self.0, keys, limit)
+    }
+
+    #[inline(always)]
+    fn least<const N: usize>(self, keys: &[f64; N], open: u64) -> usize {
+        least_simd(self.0, keys, open)
     }
 }
 
@@ -194,31 +253,40 @@ pub fn specialize<M: Measuring>(norm: Norm, axes: usize, work: M) -> M::Output {
     }
 }
 
-/// See [`Ruler::take_least`].
+/// Drops the lanes of `open` whose keys exceed `limit`, and takes out the [least](Ruler::least).
 #[inline]
 pub fn take_least(keys: &Keys, open: &mut u64, limit: f64) -> Option<usize> {
-    dispatch!(Level::new(), simd => take_least_simd(simd, keys, open, limit))
+    dispatch!(Level::new(), simd => {
+        *open &= within_simd(simd, keys, limit);
+        let lane = (*open != 0).then(|| least_simd(simd, keys, *open))?;
+        *open &= !(1 << lane);
+        Some(lane)
+    })
 }
 
 #[inline(always)]
-fn take_least_simd<S: Simd>(simd: S, keys: &Keys, open: &mut u64, limit: f64) -> Option<usize> {
+fn within_simd<S: Simd, const N: usize>(simd: S, keys: &[f64; N], limit: f64) -> u64 {
+    let mut mask = 0;
+    for (group, keys) in keys.chunks_exact(8).enumerate() {
+        mask |= f64x8::from_slice(simd, keys).simd_le(f64x8::splat(simd, limit)).to_bitmask()
+            << (8 * group);
+    }
+    mask
+}
+
+#[inline(always)]
+fn least_simd<S: Simd, const N: usize>(simd: S, keys: &[f64; N], open: u64) -> usize {
     // Keys are not negative, so their bits order as they do, and can carry the lane along.
     let none = u64x8::splat(simd, u64::MAX);
-    let (mut least, mut kept, mut lanes) =
-        (none, 0, u64x8::from_slice(simd, &[0, 1, 2, 3, 4, 5, 6, 7]));
-    let groups = (u64::BITS - open.leading_zeros()).div_ceil(8) as usize;
-    for (group, keys) in keys.chunks_exact(8).take(groups).enumerate() {
-        let keys = f64x8::from_slice(simd, keys);
-        let live = keys.simd_le(f64x8::splat(simd, limit))
-            & mask64x8::from_bitmask(simd, *open >> (8 * group) & 0xff);
-        let bits: u64x8<S> = keys.bitcast();
-        least = least.min(live.select(bits & u64x8::splat(simd, !63) | lanes, none));
-        kept |= live.to_bitmask() << (8 * group);
+    let (mut least, mut lanes) = ([none; 2], u64x8::from_slice(simd, &[0, 1, 2, 3, 4, 5, 6, 7]));
+    for (group, keys) in keys.chunks_exact(8).enumerate() {
+        let live = mask64x8::from_bitmask(simd, open >> (8 * group) & 0xff);
+        let bits: u64x8<S> = f64x8::from_slice(simd, keys).bitcast();
+        least[group % 2] =
+            least[group % 2].min(live.select(bits & u64x8::splat(simd, !63) | lanes, none));
         lanes += u64x8::splat(simd, 8);
     }
-    let lane = least.reduce_min() as usize % LANES;
-    *open = kept & !(1 << lane);
-    (kept != 0).then_some(lane)
+    least[0].min(least[1]).reduce_min() as usize % N
 }
 
 #[inline]
@@ -228,7 +296,7 @@ pub fn scan(
     lanes: Lanes,
     probe: Probe,
     limit: f64,
-    keys: &mut Keys,
+    keys: &mut [f64],
 ) -> u64 {
     if norm == Norm::Scaled {
         return scan_scalar(norm, axes, lanes, probe, limit, keys);
@@ -250,16 +318,21 @@ fn scan_simd<S: Simd>(
     lanes: Lanes,
     probe: Probe,
     limit: f64,
-    keys: &mut Keys,
+    keys: &mut [f64],
 ) -> u64 {
     let zero = f64x8::splat(simd, 0.0);
     let mut mask = 0;
-    for (group, keys) in keys.chunks_exact_mut(8).take(lanes.len.div_ceil(8)).enumerate() {
+    let groups = lanes.len.div_ceil(8).min(keys.len() / 8);
+    // Slicing each column once keeps bounds checks out of the loop.
+    let column = |start: usize, axis: usize| {
+        &lanes.data[start + axis * lanes.step..].as_chunks::<8>().0[..groups]
+    };
+    let keys = &mut keys.as_chunks_mut::<8>().0[..groups];
+    for (group, keys) in keys.iter_mut().enumerate() {
         let mut key = zero;
         for axis in 0..axes {
-            let at = axis * lanes.step + group * 8;
-            let low = f64x8::from_slice(simd, &lanes.data[lanes.low + at..lanes.low + at + 8]);
-            let high = f64x8::from_slice(simd, &lanes.data[lanes.high + at..lanes.high + at + 8]);
+            let low = f64x8::from_slice(simd, &column(lanes.low, axis)[group]);
+            let high = f64x8::from_slice(simd, &column(lanes.high, axis)[group]);
             let below = low - f64x8::splat(simd, probe.high[axis]);
             let gap = below.max(f64x8::splat(simd, probe.low[axis]) - high).max(zero);
             key = match norm {
@@ -280,7 +353,7 @@ fn scan_scalar(
     lanes: Lanes,
     probe: Probe,
     limit: f64,
-    keys: &mut Keys,
+    keys: &mut [f64],
 ) -> u64 {
     let mut mask = 0;
     for (lane, key) in keys[..lanes.len].iter_mut().enumerate() {
@@ -297,13 +370,31 @@ fn scan_scalar(
 mod tests {
     use super::*;
 
+    struct SameBlock<'a>(Lanes<'a>, Probe<'a>, f64, usize);
+
+    impl Measuring for SameBlock<'_> {
+        type Output = ();
+
+        fn with(self, ruler: impl Ruler) {
+            let Self(lanes, probe, limit, axes) = self;
+            let points = Lanes { high: lanes.low, len: lanes.len.min(BLOCK_LANES), ..lanes };
+            let [expected, found] = &mut [[0.0; BLOCK_LANES]; 2];
+            let mask = scan_scalar(Norm::Squares, axes, points, probe, limit, expected);
+            assert_eq!(ruler.scan_block(points, probe, limit, found), mask);
+            assert_eq!(found[..points.len], expected[..points.len]);
+            let least = set_bits(points.all()).min_by_key(|&lane| expected[lane].to_bits() >> 6);
+            assert_eq!(Some(ruler.least(found, points.all())), least);
+        }
+    }
+
     #[test]
     fn every_instruction_set_gives_the_scalar_keys() {
         let mut rng = fastrand::Rng::with_seed(2);
         for round in 0..3000 {
             let (axes, len) = (rng.usize(2..=8), rng.usize(1..=LANES));
             let norm = [Norm::Squares, Norm::Sum, Norm::Greatest][round % 3];
-            let data: Vec<f64> = (0..2 * axes * len + 8).map(|_| rng.f64() - 0.5).collect();
+            let data: Vec<f64> =
+                (0..2 * axes * len + BLOCK_LANES).map(|_| rng.f64() - 0.5).collect();
             let lanes = Lanes { data: &data, low: 0, high: len, step: 2 * len, len };
             let [low, high] = [(); 2].map(|()| Position::from_fn(axes, |_| rng.f64() - 0.5));
             let (probe, limit) = (Probe::spanning(&low, &high), rng.f64());
@@ -315,6 +406,9 @@ mod tests {
                 (lanes.all(), set_bits(mask).min_by_key(|&lane| expected[lane].to_bits() >> 6));
             assert_eq!(take_least(&expected, &mut open, limit), least);
             assert_eq!(open | least.map_or(0, |lane| 1 << lane), mask);
+            if norm == Norm::Squares {
+                specialize(norm, axes, SameBlock(lanes, Probe::at(&low), limit, axes));
+            }
             let mut levels = vec![Level::baseline()];
             #[cfg(target_arch = "x86_64")]
             levels.extend(Level::new().as_avx2().map(Level::Avx2));

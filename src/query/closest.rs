@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::Index;
 use crate::Result;
-use crate::geometry::{Gauge, Keys, LANES, Measuring, Position, Probe, Ruler};
+use crate::geometry::{BLOCK_LANES, Gauge, LANES, Measuring, Position, Probe, Ruler};
 use crate::tree::{NodeRef, Pager, Row};
 
 /// The bounds of one search.
@@ -145,18 +145,16 @@ impl<'a> Descent<'_, 'a> {
         ruler.run(
             #[inline(always)]
             || {
-                let (mut keys, mut point_keys): (Keys, Keys) = ([0.0; LANES], [0.0; LANES]);
+                let mut keys = [0.0; LANES];
                 let mut open =
                     ruler.scan(node.boxes(0), self.probe, self.closest.box_limit, &mut keys);
-                let mut next = ruler.take_least(&keys, &mut open, self.closest.box_limit);
-                next.inspect(|&lane| node.prefetch(lane));
-                while let Some(lane) = next {
-                    // The box after this one loads meanwhile, in case it is needed.
-                    next = ruler.take_least(&keys, &mut open, self.closest.box_limit);
-                    next.inspect(|&lane| node.prefetch(lane));
-                    // Boxes come only nearly in order, so a nearer one may follow a rejected one.
-                    if keys[lane] > self.closest.box_limit {
-                        continue;
+                while open != 0 {
+                    let lane = ruler.least(&keys, open);
+                    open &= !(1 << lane);
+                    node.prefetch(lane);
+                    if self.closest.rules.k > 1 && open != 0 {
+                        // The box after this one will likely be needed, and loads meanwhile.
+                        node.prefetch(ruler.least(&keys, open));
                     }
                     if let Some(&worst) = self.closest.best.get(self.closest.rules.k - 1)
                         && keys[lane] >= worst.key
@@ -165,10 +163,11 @@ impl<'a> Descent<'_, 'a> {
                         continue;
                     }
                     if node.is_leaf() {
-                        self.scan_block(ruler, node, lane, &mut point_keys)?;
+                        self.scan_block(ruler, node, lane)?;
                     } else {
                         self.visit(ruler, &self.pager.child(node, lane)?)?;
                     }
+                    open &= ruler.within(&keys, self.closest.box_limit);
                 }
                 Ok(())
             },
@@ -176,22 +175,20 @@ impl<'a> Descent<'_, 'a> {
     }
 
     #[inline(always)]
-    fn scan_block(
-        &mut self,
-        ruler: impl Ruler,
-        leaf: &NodeRef<'a>,
-        block: usize,
-        keys: &mut Keys,
-    ) -> Result<()> {
-        let rows = leaf.block(block);
-        let mut near =
-            ruler.scan(leaf.points(0, rows.clone()), self.probe, self.closest.point_limit, keys);
-        while near != 0
-            && let Some(lane) = ruler.take_least(keys, &mut near, self.closest.point_limit)
-        {
+    fn scan_block(&mut self, ruler: impl Ruler, leaf: &NodeRef<'a>, block: usize) -> Result<()> {
+        let (rows, mut keys) = (leaf.block(block), [0.0; BLOCK_LANES]);
+        let mut near = ruler.scan_block(
+            leaf.points(0, rows.clone()),
+            self.probe,
+            self.closest.point_limit,
+            &mut keys,
+        );
+        while near != 0 {
+            let lane = ruler.least(&keys, near);
             if self.accept.map_or(Ok(true), |accept| accept(leaf.row(rows.start + lane)))? {
                 self.closest.offer(leaf, rows.start + lane, keys[lane]);
             }
+            near &= !(1 << lane) & ruler.within(&keys, self.closest.point_limit);
         }
         Ok(())
     }

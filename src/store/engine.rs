@@ -20,6 +20,9 @@ use crate::{Error, Result};
 
 const NODES: TableDefinition<u64, &[u8]> = TableDefinition::new("nodes");
 
+/// Fewer puts than this are not worth finding the end of the table for.
+const CURSOR_PUTS: usize = 4;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
     pub read_only: bool,
@@ -214,9 +217,20 @@ pub struct Batch {
 
 impl Batch {
     pub fn put(&mut self, address: Address, write: impl FnOnce(&mut Vec<u8>)) {
+        self.put_as(Some(address.number), address.version, write);
+    }
+
+    /// As [`put`](Self::put), for a value that may have no number yet. Returns its address.
+    pub fn put_as(
+        &mut self,
+        number: Option<u64>,
+        version: u64,
+        write: impl FnOnce(&mut Vec<u8>),
+    ) -> Address {
         let start = self.bytes.len();
-        frame::seal(&mut self.bytes, address, write);
-        self.puts.push((address.number, start..self.bytes.len()));
+        let number = frame::seal(&mut self.bytes, number, version, write);
+        self.puts.push((number, start..self.bytes.len()));
+        Address { number, version }
     }
 
     pub fn remove(&mut self, number: u64) {
@@ -257,18 +271,30 @@ impl Writer {
         batch.puts.sort_by_key(|(number, _)| *number);
         guarded(|| {
             let mut table = self.transaction.open_table(NODES)?;
-            let last = table.last()?.map(|(number, _)| number.value());
-            let existing = batch.puts.partition_point(|(number, _)| Some(*number) <= last);
-            for (number, range) in &batch.puts[..existing] {
-                table.insert(number, &batch.bytes[range.clone()])?;
-            }
-            if existing < batch.puts.len() {
+            let small = batch.puts.partition_point(|(number, _)| *number < frame::LARGE);
+            for (puts, end) in
+                [(&batch.puts[..small], frame::LARGE - 1), (&batch.puts[small..], u64::MAX)]
+            {
                 // Appending through a cursor is faster than inserting, and fills pages.
-                let mut cursor = table.upper_bound_mut(Bound::<u64>::Unbounded)?;
-                for (number, range) in &batch.puts[existing..] {
-                    cursor.insert_before(number, &batch.bytes[range.clone()])?;
+                let mut existing = puts.len();
+                if puts.len() >= CURSOR_PUTS {
+                    let last = table
+                        .range(..=end)?
+                        .next_back()
+                        .transpose()?
+                        .map(|(number, _)| number.value());
+                    existing = puts.partition_point(|(number, _)| Some(*number) <= last);
                 }
-                cursor.close()?;
+                for (number, range) in &puts[..existing] {
+                    table.insert(number, &batch.bytes[range.clone()])?;
+                }
+                if existing < puts.len() {
+                    let mut cursor = table.upper_bound_mut(Bound::Included(end))?;
+                    for (number, range) in &puts[existing..] {
+                        cursor.insert_before(number, &batch.bytes[range.clone()])?;
+                    }
+                    cursor.close()?;
+                }
             }
             for number in &batch.removals {
                 table.remove(number)?;

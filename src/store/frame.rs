@@ -23,18 +23,30 @@ pub struct Address {
     pub version: u64,
 }
 
-/// Appends a frame whose body `write` appends.
-pub fn seal(out: &mut Vec<u8>, address: Address, write: impl FnOnce(&mut Vec<u8>)) {
+/// Set in the number of a frame that began larger than half a page. The small frames are then
+/// neighbours in redb, and share pages.
+pub const LARGE: u64 = 1 << 63;
+
+/// Appends a frame whose body `write` appends, and returns its number. One that has none yet is
+/// numbered after its version.
+pub fn seal(
+    out: &mut Vec<u8>,
+    number: Option<u64>,
+    version: u64,
+    write: impl FnOnce(&mut Vec<u8>),
+) -> u64 {
     let start = out.len();
     out.extend_from_slice(&MARK);
-    out.extend_from_slice(&[0; 4]);
-    out.extend_from_slice(&address.number.to_le_bytes());
-    out.extend_from_slice(&address.version.to_le_bytes());
+    out.extend_from_slice(&[0; 12]);
+    out.extend_from_slice(&version.to_le_bytes());
     write(out);
-    let body = (out.len() - start - HEADER) as u32;
-    out[start + 4..start + 8].copy_from_slice(&body.to_le_bytes());
+    let body = out.len() - start - HEADER;
+    let number = number.unwrap_or(if body > PAGE_BODY / 2 { version | LARGE } else { version });
+    out[start + 4..start + 8].copy_from_slice(&(body as u32).to_le_bytes());
+    out[start + 8..start + 16].copy_from_slice(&number.to_le_bytes());
     let sum = crc32fast::hash(&out[start..]);
     out.extend_from_slice(&sum.to_le_bytes());
+    number
 }
 
 /// Verifies the frame that `bytes` starts with, and returns its address and its body.

@@ -9,10 +9,8 @@ use smallvec::SmallVec;
 use super::Layout;
 use super::columns::Columns;
 use super::cut::{LEAF_ROWS, boundaries, coarsest};
-use crate::geometry::LANES;
+use crate::geometry::{BLOCK_LANES as BLOCK_ROWS, LANES};
 
-/// The most points in a block.
-pub const BLOCK_ROWS: usize = 16;
 /// With fewer points in each block, a full leaf would have more blocks than a scan has lanes.
 const LEAST_ROWS: usize = LEAF_ROWS.div_ceil(LANES);
 

@@ -12,11 +12,13 @@ pub struct Builder<'a> {
     pager: &'a Pager,
     /// The rows that wait for a node, at each height.
     levels: Vec<Node>,
+    /// How coarse the last cut at each height was.
+    ranks: Vec<u32>,
 }
 
 impl<'a> Builder<'a> {
     pub fn new(pager: &'a Pager, layout: Layout) -> Self {
-        Self { pager, levels: vec![Node::new(layout, 0)] }
+        Self { pager, levels: vec![Node::new(layout, 0)], ranks: vec![u32::MAX] }
     }
 
     #[inline]
@@ -69,6 +71,7 @@ impl<'a> Builder<'a> {
     fn level(&mut self, height: usize) -> &mut Node {
         while self.levels.len() <= height {
             self.levels.push(Node::new(self.levels[0].layout, self.levels.len() as u8));
+            self.ranks.push(u32::MAX);
         }
         &mut self.levels[height]
     }
@@ -89,7 +92,7 @@ impl<'a> Builder<'a> {
 
     fn seal(&mut self, height: usize, fill: bool) -> Result<()> {
         let waiting = &mut self.levels[height];
-        let node = waiting.take_front(waiting.front_len(fill));
+        let node = waiting.take_front(waiting.front_len(fill, &mut self.ranks[height]));
         let summary = node.summary();
         let mut link = Link::fresh(node);
         self.pager.store(&mut link, false)?;

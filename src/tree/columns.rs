@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 /// Kernels read whole vectors, so this many words follow the last column.
-const SLACK: usize = 8;
+const SLACK: usize = crate::geometry::BLOCK_LANES;
 
 /// A table of words in one allocation.
 #[derive(Clone, Default)]

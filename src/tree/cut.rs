@@ -1,7 +1,8 @@
 //! How much a node may hold, and where a run of rows is cut.
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::Range;
 
+use fearless_simd::{Level, dispatch};
 use smallvec::SmallVec;
 
 use super::columns::Columns;
@@ -25,11 +26,13 @@ pub fn boundaries(
     cuts: Range<usize>,
 ) -> SmallVec<[u32; LEAF_ROWS]> {
     let mut ranks = SmallVec::from_elem(0, cuts.len());
-    for axis in 0..layout.axes() {
-        for (rank, pair) in ranks.iter_mut().zip(rows.column(axis)[cuts.start - 1..].windows(2)) {
-            *rank = qorder::coarseness(axis, pair[0], pair[1]).max(*rank);
+    // The compiler vectorises this for each instruction set.
+    dispatch!(Level::new(), _simd => for axis in 0..layout.axes() {
+        let column = &rows.column(axis)[cuts.start - 1..];
+        for (rank, (&a, &b)) in ranks.iter_mut().zip(column.iter().zip(&column[1..])) {
+            *rank = qorder::coarseness(axis, a, b).max(*rank);
         }
-    }
+    });
     ranks
 }
 
@@ -39,7 +42,11 @@ pub fn coarsest(ranks: &[u32], target: usize) -> usize {
     let merit = |(at, &rank): (usize, &u32)| {
         u64::from(rank) << 32 | (0xffff - at.abs_diff(target) as u64) << 16 | at as u64
     };
-    (ranks.iter().enumerate().map(merit).max().unwrap_or(0) & 0xffff) as usize
+    let mut best = 0;
+    dispatch!(Level::new(), _simd => for entry in ranks.iter().enumerate() {
+        best = best.max(merit(entry));
+    });
+    (best & 0xffff) as usize
 }
 
 impl Node {
@@ -90,11 +97,12 @@ impl Node {
         self.len() >= self.capacity() * 5 / 4 || self.blobs.bytes.len() >= 2 * PAGE_BODY
     }
 
-    /// How many of the first rows fit one node.
-    fn fitting(&self) -> usize {
+    /// How many of the first rows fit one node, and whether that node's size then hardly matters:
+    /// it is a branch, or a leaf that shares its page.
+    fn fitting(&self) -> (usize, bool) {
         let most = self.len().min(self.capacity());
         if !self.is_leaf() {
-            return most;
+            return (most, true);
         }
         let mut spans: SmallVec<[Span; 12]> = self.spans_of(0..1).collect();
         let mut len = 1;
@@ -110,46 +118,57 @@ impl Node {
                 (spans, len) = (wider, len + step);
             }
         }
-        len
+        (len, self.size(&spans, len) < PAGE_BODY / 2)
     }
 
     /// How many rows to cut off the front: a full node's worth if `fill`, or else so many that
     /// the rest is about as large. All of them if they fit.
-    pub(super) fn front_len(&self, fill: bool) -> usize {
-        let (len, fitting) = (self.len(), self.fitting());
-        if fitting == len {
-            len
-        } else if !fill && len < fitting * 3 / 2 {
-            self.best_cut(len.div_ceil(3)..=(2 * len / 3).max(1), len / 2)
-        } else if self.is_leaf() {
-            // A leaf takes a page however full it is, so its choice is narrow.
-            self.best_cut(fitting - fitting / 4..=fitting, fitting)
+    ///
+    /// `rank` is the coarseness of the boundary before the first row, and becomes that of the cut.
+    pub(super) fn front_len(&self, fill: bool, rank: &mut u32) -> usize {
+        let (len, (fitting, roomy)) = (self.len(), self.fitting());
+        let known = std::mem::replace(rank, u32::MAX);
+        let (window, target, aligned) = if fitting == len {
+            let whole =
+                self.boundaries_before(len - 1).iter().skip(1).position(|&r| r >= known.max(1));
+            let Some(cut) = whole.filter(|_| roomy && self.layout.is_spatial()) else { return len };
+            (2..=cut + 2, cut + 2, true)
+        } else if !fill && len < fitting * 3 / 2 && known == u32::MAX {
+            (len.div_ceil(3)..=(2 * len / 3).max(1), len / 2, false)
+        } else if roomy {
+            (fitting.div_ceil(if self.is_leaf() { 10 } else { 32 })..=fitting, fitting, true)
         } else {
-            self.best_cut(fitting / 4..=fitting, fitting)
+            // This leaf takes a page however full it is, so its choice is narrow.
+            (fitting - fitting / 4..=fitting, fitting, false)
+        };
+        if !self.layout.is_spatial() {
+            return target.clamp(*window.start(), *window.end());
         }
+        let ranks = self.boundaries_before(*window.end());
+        // A run with no boundary inside that is as coarse as those at its ends fills a rectangle,
+        // so that its box overlaps no other.
+        let whole = window.clone().find(|&cut| aligned && ranks[cut - 1] >= known.max(1));
+        let cut = self.best_cut(&ranks[..whole.unwrap_or(ranks.len())], *window.start(), target);
+        *rank = ranks[cut - 1];
+        cut
     }
 
-    fn best_cut(&self, window: RangeInclusive<usize>, target: usize) -> usize {
-        let (first, last) = window.into_inner();
-        if !self.layout.is_spatial() {
-            return target.clamp(first, last);
-        }
-        let ranks = if self.is_leaf() {
-            boundaries(self.layout, &self.rows, 1..last + 1)
-        } else {
-            self.boundaries_between_children(last)
-        };
+    /// The cut at the coarsest of the boundaries from row `first` on.
+    fn best_cut(&self, ranks: &[u32], first: usize, target: usize) -> usize {
         let best = first + coarsest(&ranks[first - 1..], target.saturating_sub(first));
         // Q-order jumps far at a much coarser boundary. A node that spanned the jump would have a
         // huge box, which is worse than a small node.
-        let earliest = if self.is_leaf() { 1 } else { first.min(4) };
+        let earliest = if self.is_leaf() { 1 } else { first.min(2) };
         let early = earliest + coarsest(&ranks[earliest - 1..], target);
         if ranks[best - 1] > 0 && ranks[early - 1] >= ranks[best - 1] + JUMP { early } else { best }
     }
 
-    /// As [`boundaries`], before the children from 1 to `last`. A child's first site says little
-    /// of where the child before it ends; that one's box does.
-    fn boundaries_between_children(&self, last: usize) -> SmallVec<[u32; LEAF_ROWS]> {
+    /// The [`boundaries`] before the rows from 1 to `last`.
+    fn boundaries_before(&self, last: usize) -> SmallVec<[u32; LEAF_ROWS]> {
+        if self.is_leaf() || !self.layout.is_spatial() {
+            return boundaries(self.layout, &self.rows, 1..last + 1);
+        }
+        // A child's first site says little of where the child before it ends; that one's box does.
         let boxes = self.boxes(0);
         let on_axis = |cut: usize, axis: usize| {
             let ((low, high), next) = (boxes.sides(cut - 1, axis), self.rows.get(cut, axis));

@@ -6,7 +6,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::cut::LEAF_ROWS;
-use crate::geometry::{Position, Space, qorder};
+use crate::geometry::{Space, qorder};
 
 /// The words of one row of a leaf.
 pub type Words = SmallVec<[u64; 12]>;
@@ -146,18 +146,6 @@ impl Layout {
         self.key() + if self.is_spatial() { 3 + self.box_width() } else { 1 }
     }
 
-    /// The row of a point.
-    #[inline]
-    pub fn point(self, site: &Position, id: u64, position: &Position, weight: f64) -> Words {
-        let mut words = Words::from_slice(site.words());
-        words.push(id);
-        if self.is_geographic() {
-            words.extend_from_slice(position.words());
-        }
-        words.push(weight.to_bits());
-        words
-    }
-
     /// Compares the first `len` words of two keys.
     #[inline]
     pub fn compare_by(self, len: usize, pair: impl Fn(usize) -> (u64, u64)) -> Ordering {
@@ -179,5 +167,17 @@ impl Layout {
     #[inline]
     pub fn compare(self, a: &[u64], b: &[u64]) -> Ordering {
         self.compare_by(self.key(), |word| (a[word], b[word]))
+    }
+}
+
+/// Copies a few words to the front of `to`, without the call that a copy of unknown length takes.
+#[inline(always)]
+pub fn copy_words(to: &mut [u64], from: &[u64]) {
+    match from.len() {
+        2 => to[..2].copy_from_slice(from),
+        3 => to[..3].copy_from_slice(from),
+        4 => to[..4].copy_from_slice(from),
+        5 => to[..5].copy_from_slice(from),
+        len => to[..len].copy_from_slice(from),
     }
 }

@@ -28,7 +28,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use cache::Cache;
 pub(crate) use check::Census;
 pub(crate) use cursor::Cursor;
-pub(crate) use layout::{Layout, Words};
+pub(crate) use layout::{Layout, Words, copy_words};
 pub(crate) use node::{Node, NodeRef, Row};
 pub(crate) use pager::{Pager, Workspace};
 pub(crate) use sort::{Sorted, Sorter};

@@ -5,6 +5,7 @@ use std::ops::{Deref, Range};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
+use fearless_simd::{Level, dispatch};
 use smallvec::SmallVec;
 
 use super::blocks::{Blocks, extent};
@@ -173,7 +174,7 @@ impl Node {
         summary.push(self.count());
         if layout.is_spatial() {
             let ids = self.rows.column(if self.is_leaf() { layout.axes() } else { key + 2 });
-            summary.extend([self.weight().to_bits(), ids.iter().copied().min().unwrap_or(0)]);
+            summary.extend([self.weight().to_bits(), least(ids)]);
             for axis in 0..layout.box_width() / 2 {
                 let (low, high) = self.extent(axis);
                 summary.extend([low.to_bits(), high.to_bits()]);
@@ -333,6 +334,15 @@ impl Node {
             self.blocks = Blocks::build(self.layout, &self.rows);
         }
     }
+}
+
+fn least(words: &[u64]) -> u64 {
+    let mut least = u64::MAX;
+    // The compiler vectorises this for each instruction set.
+    dispatch!(Level::new(), _simd => for &word in words {
+        least = least.min(word);
+    });
+    least
 }
 
 /// One row of a leaf.

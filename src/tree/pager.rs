@@ -249,12 +249,12 @@ impl Pager {
         link.address = self.write(|writing| {
             let version = writing.next_version;
             writing.next_version += 1;
-            let number = if link.address.number == 0 { version } else { link.address.number };
-            writing.batch.put(Address { number, version }, |out| node.encode(out));
+            let number = Some(link.address.number).filter(|&number| number != 0);
+            let address = writing.batch.put_as(number, version, |out| node.encode(out));
             if writing.batch.is_full() {
                 writing.writer.apply(&mut writing.batch)?;
             }
-            Ok(Address { number, version })
+            Ok(address)
         })?;
         if keep {
             // No reader can ask for this version until the commit has succeeded.

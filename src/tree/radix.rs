@@ -33,6 +33,12 @@ impl Sort<'_> {
         &self.rows[number as usize * self.layout.width()..][..self.layout.key()]
     }
 
+    fn greatest(&self, items: &[u64], measure: impl Fn(&[u64]) -> u64 + Sync) -> u64 {
+        let greatest =
+            |items: &[u64]| items.iter().fold(0, |most, &item| measure(self.row(item)).max(most));
+        items.par_chunks(PARALLEL).map(greatest).max().unwrap_or(0)
+    }
+
     /// Sorts row numbers that arrive in rising order.
     fn sort(&self, items: &mut [u64], depth: u32) {
         // Each round can peel as little as one row off a chain of halving gaps.
@@ -76,14 +82,6 @@ impl Prefix {
     /// Nothing if all the keys are equal.
     fn of(sort: &Sort, items: &[u64]) -> Option<Self> {
         let (axes, bits, first) = (sort.layout.axes(), 64 - sort.number_bits, sort.row(items[0]));
-        let greatest = |measure: &(dyn Fn(&[u64]) -> u64 + Sync)| {
-            items
-                .par_iter()
-                .with_min_len(PARALLEL)
-                .map(|&item| measure(sort.row(item)))
-                .max()
-                .unwrap_or(0)
-        };
         // Signs are handled apart, so this is the common cell of the magnitudes.
         let magnitudes = |row: &[u64]| {
             let level = |axis: usize| {
@@ -93,7 +91,7 @@ impl Prefix {
             ((0..axes).map(level).max().unwrap_or(SITE_LEVEL) - SITE_LEVEL) as u64 * 2
                 + u64::from(signs)
         };
-        let differences = if axes == 0 { 0 } else { greatest(&magnitudes) };
+        let differences = if axes == 0 { 0 } else { sort.greatest(items, magnitudes) };
         if differences > 0 {
             let level = ((differences / 2) as i32 + SITE_LEVEL).min(ORTHANT_LEVEL);
             let spread_byte = |byte: usize| {
@@ -108,7 +106,8 @@ impl Prefix {
             });
         }
         (axes..sort.layout.key()).find_map(|column| {
-            let varying = 64 - greatest(&|row| row[column] ^ first[column]).leading_zeros();
+            let varying =
+                64 - sort.greatest(items, |row| row[column] ^ first[column]).leading_zeros();
             (varying > 0).then(|| Self::Word {
                 column,
                 shift: varying.saturating_sub(bits),

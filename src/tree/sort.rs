@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::{Layout, Workspace, radix};
+use super::{Layout, Workspace, copy_words, radix};
 use crate::Result;
+use crate::geometry::prefetch;
 use crate::store::{Spill, Spilled};
 
 /// Collects rows of words. The sort is stable.
@@ -143,10 +144,14 @@ impl<'a> MemoryRun<'a> {
         if let Some(order) = &mut self.order {
             let numbers = order.split_off(..order.len().min(Self::BATCH)).unwrap_or_default();
             self.gathered.resize(numbers.len() * self.width, 0);
-            for word in 0..self.width {
-                for (row, &number) in self.gathered.chunks_exact_mut(self.width).zip(numbers) {
-                    row[word] = self.rows[number as usize * self.width + word];
+            let row = |number: u64| &self.rows[number as usize * self.width..][..self.width];
+            for (at, gathered) in self.gathered.chunks_exact_mut(self.width).enumerate() {
+                if let Some(&ahead) =
+                    numbers.get(at + 32).or_else(|| order.get(at + 32 - numbers.len()))
+                {
+                    prefetch(row(ahead).as_ptr().addr(), 8 * self.width);
                 }
+                copy_words(gathered, row(numbers[at]));
             }
         } else {
             let len = self.rows.len().min(Self::BATCH * self.width);

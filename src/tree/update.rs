@@ -158,7 +158,8 @@ impl Node {
                 self.rows.set(index, &summary);
                 return Ok(());
             }
-            let len = child.front_len(fill);
+            let mut unknown = u32::MAX;
+            let len = child.front_len(fill, &mut unknown);
             if len >= child.len() {
                 return Err(Error::damaged("the keys of a leaf are out of order"));
             }
