@@ -15,7 +15,9 @@ from rtree import index
 from scipy.spatial import cKDTree
 
 
-def timed(peer: int, task: int, work: Callable[[], Any], answer: Callable[[Any], float]) -> Any:
+def timed(
+    peer: int, task: int, work: Callable[[], Any], answer: Callable[[Any], float]
+) -> Any:
     if task > 0:
         work()
     start = time.perf_counter()
@@ -27,7 +29,8 @@ def timed(peer: int, task: int, work: Callable[[], Any], answer: Callable[[Any],
 def main() -> None:
     folder = Path(sys.argv[1])
     points, corners, near = (
-        np.fromfile(folder / name).reshape(-1, 2) for name in ("points", "boxes", "near")
+        np.fromfile(folder / name).reshape(-1, 2)
+        for name in ("points", "boxes", "near")
     )
     lows, highs = corners[0::2].copy(), corners[1::2].copy()
 
@@ -36,10 +39,22 @@ def main() -> None:
         origins = np.repeat(near, counts.astype(np.int64), axis=0)
         return float(np.linalg.norm(points[ids] - origins, axis=1).sum())
 
-    rtree = timed(1, 0, lambda: index.Index((np.arange(len(points)), points, points)), len)
-    timed(1, 1, lambda: rtree.intersection_v(lows, highs), lambda found: (found[0] + 1).sum())
+    rtree = timed(
+        1, 0, lambda: index.Index((np.arange(len(points)), points, points)), len
+    )
+    timed(
+        1,
+        1,
+        lambda: rtree.intersection_v(lows, highs),
+        lambda found: (found[0] + 1).sum(),
+    )
     for task, k in ((2, 1), (3, 10)):
-        timed(1, task, partial(rtree.nearest_v, near, near, num_results=k, strict=True), distances)
+        timed(
+            1,
+            task,
+            partial(rtree.nearest_v, near, near, num_results=k, strict=True),
+            distances,
+        )
 
     kd = timed(2, 0, lambda: cKDTree(points), lambda tree: tree.n)
     for task, k in ((2, 1), (3, 10)):

@@ -1,11 +1,12 @@
 //! `quadrel import` of plain CSV beside the `sqlite3` shell, each as a whole process.
 
 use std::fs::File;
-use std::io::Write;
+use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use flate2::read::GzDecoder;
 
 use crate::peers::{Contender, Quadrel};
 use crate::report::{Samples, race_row, table, timed};
@@ -13,27 +14,25 @@ use crate::targets::Goal::AtLeast;
 use crate::{Settings, data};
 
 /// Rows go through a table in memory, since an R*Tree has five columns and the file two.
-const SCRIPT: [&str; 7] = [
+const SCRIPT: [&str; 6] = [
     "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -1000000",
     "PRAGMA temp_store = MEMORY",
     "CREATE TEMP TABLE rows(lon REAL, lat REAL)",
     "CREATE VIRTUAL TABLE points USING rtree(id, x0, x1, y0, y1)",
     ".import --csv --skip 1 --schema temp points.csv rows",
     "INSERT INTO points SELECT rowid, lon, lon, lat, lat FROM rows",
-    "SELECT 'done'",
 ];
 
 /// Its sides are exact in 32 bits.
-const CHECKED: [[f64; 2]; 2] = [[-100.25, 20.25], [300.25, 300.25]];
+const CHECKED: [[f64; 2]; 2] = [[-100.25, 20.25], [170.25, 300.25]];
 
 pub fn run(settings: &Settings) -> Result<String> {
     let folder = tempfile::tempdir_in(&settings.folder)?;
-    let mut csv = File::create(folder.path().join("points.csv"))?;
+    let mut csv = BufWriter::new(File::create(folder.path().join("points.csv"))?);
     let name = if let Some(data) = &settings.data {
-        std::io::copy(
-            &mut flate2::read::GzDecoder::new(File::open(data.join("coastline.csv.gz"))?),
-            &mut csv,
-        )?;
+        let lines =
+            BufReader::new(GzDecoder::new(File::open(data.join("coastline.csv.gz"))?)).lines();
+        lines.take(settings.rows()).try_for_each(|line| writeln!(csv, "{}", line?))?;
         "coastline"
     } else {
         let rows =
@@ -41,7 +40,7 @@ pub fn run(settings: &Settings) -> Result<String> {
         write!(csv, "lon,lat\n{}", rows.collect::<String>())?;
         "generated"
     };
-    csv.sync_all()?;
+    csv.into_inner()?.sync_all()?;
     let command = settings.command.clone().map_or_else(build_command, Ok)?.canonicalize()?;
     let mut times: [Samples; 2] = Default::default();
     for round in 0..settings.rounds.min(3) {
@@ -54,8 +53,9 @@ pub fn run(settings: &Settings) -> Result<String> {
         times[1].0.push(timed(|| sqlite(&SCRIPT))?.1);
         let [[west, south], [east, north]] = CHECKED;
         let inside = format!("x1 >= {west} AND x0 <= {east} AND y1 >= {south} AND y0 <= {north}");
-        let expected: f64 =
-            sqlite(&[&format!("SELECT sum(id + 1) FROM points WHERE {inside}")])?.trim().parse()?;
+        let expected: f64 = sqlite(&[&format!("SELECT total(id + 1) FROM points WHERE {inside}")])?
+            .trim()
+            .parse()?;
         let found = Quadrel::open(&folder.path().join(ours))?.boxes(&[CHECKED])?;
         ensure!(found == Some(expected), "the imports differ: {found:?} and {expected}");
     }

@@ -27,7 +27,7 @@ fn place(a: u64, b: u64) -> u32 {
 }
 
 /// Compares two sites given axis by axis.
-#[inline]
+#[inline(always)]
 pub fn compare_by(axes: usize, pair: impl Fn(usize) -> (u64, u64)) -> Ordering {
     let (mut highest, mut deciding) = (0, (0, 0));
     for axis in 0..axes {

@@ -147,7 +147,7 @@ impl Layout {
     }
 
     /// Compares the first `len` words of two keys.
-    #[inline]
+    #[inline(always)]
     pub fn compare_by(self, len: usize, pair: impl Fn(usize) -> (u64, u64)) -> Ordering {
         let mut order = match self.axes() {
             0 => Ordering::Equal,

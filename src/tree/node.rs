@@ -1,6 +1,7 @@
 //! A decoded leaf or branch, and the ways to refer to one.
 
 use std::cmp::Ordering;
+use std::hint::select_unpredictable;
 use std::ops::{Deref, Range};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -153,16 +154,29 @@ impl Node {
     pub(super) fn rank(&self, key: &[u64], inclusive: bool) -> usize {
         let before = |order: Ordering| order.is_lt() || (inclusive && order.is_eq());
         if self.layout.key() == 1 {
-            return self.rows.column(0).partition_point(|word| before(word.cmp(&key[0])));
-        }
-        let (mut low, mut high) = (0, self.len());
-        while low < high {
-            let middle = (low + high) / 2;
-            if before(self.row(middle).compare(key)) {
-                low = middle + 1;
-            } else {
-                high = middle;
+            // Ids mostly count up without gaps, and one guess then saves the search its cache misses.
+            let words = self.rows.column(0);
+            let guess = key[0].wrapping_sub(words.first().copied().unwrap_or(0)) as usize;
+            if words.get(guess) == Some(&key[0]) {
+                return guess + usize::from(inclusive);
             }
+            return words.partition_point(|word| before(word.cmp(&key[0])));
+        }
+        let (data, stride) = (self.rows.all_floats().as_ptr().addr(), self.rows.stride());
+        let (mut low, mut len) = (0, self.len());
+        while len > 0 {
+            let half = len / 2;
+            if len > 16 {
+                // Whichever way this comparison goes, the next one's row is on its way.
+                for column in 0..self.layout.axes().max(1) {
+                    for row in [low + half / 2, low + half + len / 4] {
+                        prefetch(data + 8 * (column * stride + row), 1);
+                    }
+                }
+            }
+            let is_before = before(self.row(low + half).compare(key));
+            (low, len) =
+                select_unpredictable(is_before, (low + half + 1, len - half - 1), (low, half));
         }
         low
     }
@@ -404,7 +418,7 @@ impl<'a> Row<'a> {
     }
 
     /// Compares this row's key with one that may be cut short after its axes.
-    #[inline]
+    #[inline(always)]
     pub fn compare(self, key: &[u64]) -> Ordering {
         let layout = self.node.layout;
         layout.compare_by(key.len().min(layout.key()), |word| (self.word(word), key[word]))

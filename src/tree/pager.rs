@@ -282,9 +282,17 @@ impl Pager {
         let Writing { writer, retired, first_version, .. } =
             self.end().ok_or(Error::TransactionFailed)?;
         let cache = &self.workspace.cache;
-        writer.commit(sync).inspect_err(|_| cache.remove_from(first_version))?;
-        retired.into_iter().for_each(|version| cache.remove(version));
-        Ok(())
+        let forget = || retired.iter().for_each(|&version| cache.remove(version));
+        // Freeing many nodes takes about as long as the disk does, so the two overlap. If the
+        // commit fails, they are only read again.
+        let outcome = match retired.len() {
+            ..256 => writer.commit(sync).inspect(|()| forget()),
+            _ => rayon::in_place_scope(|scope| {
+                scope.spawn(|_| forget());
+                writer.commit(sync)
+            }),
+        };
+        outcome.inspect_err(|_| cache.remove_from(first_version))
     }
 
     /// Ends the transaction without a commit, unless it has ended.

@@ -165,34 +165,42 @@ impl Cover {
     }
 
     pub fn covers(&self, other: &Position) -> bool {
-        self.covers_all(std::iter::once(*other), |length| length <= FLAT)
+        let covers = self.test(other, |length| length <= FLAT);
+        self.cones.iter().filter(|cone| covers(cone)).nth(self.needed - 1).is_some()
+    }
+
+    /// The test of whether a listed site covers `other`.
+    #[inline(always)]
+    fn test<F: Fn(f64) -> bool>(
+        &self,
+        other: &Position,
+        flat: F,
+    ) -> impl Fn(&Cone) -> bool + use<'_, F> {
+        let (p, (v, length, scale)) = (self.site.padded(), self.offset(other));
+        let norm = if self.globe && !flat(length / scale) {
+            let cross = |i: usize, j: usize| (p[i] * v[j] - p[j] * v[i]).powi(2);
+            (cross(1, 2) + cross(2, 0) + cross(0, 1)).sqrt()
+        } else {
+            length
+        };
+        move |cone| {
+            self.dot(&cone.w, &v) - cone.c * scale / cone.scale
+                >= cone.b * norm + self.margin * length
+        }
     }
 
     /// Whether enough listed sites each cover all the corners.
     fn covers_all(
         &self,
-        corners: impl Iterator<Item = Position>,
+        mut corners: impl Iterator<Item = Position>,
         flat: impl Fn(f64) -> bool,
     ) -> bool {
-        let (p, mut covering) =
-            (self.site.padded(), SmallVec::<[&Cone; 12]>::from_iter(&self.cones));
-        for corner in corners {
-            let (v, length, scale) = self.offset(&corner);
-            let norm = if self.globe && !flat(length / scale) {
-                let cross = |i: usize, j: usize| (p[i] * v[j] - p[j] * v[i]).powi(2);
-                (cross(1, 2) + cross(2, 0) + cross(0, 1)).sqrt()
-            } else {
-                length
-            };
-            covering.retain(|cone| {
-                self.dot(&cone.w, &v) - cone.c * scale / cone.scale
-                    >= cone.b * norm + self.margin * length
-            });
-            if covering.len() < self.needed {
-                return false;
-            }
-        }
-        true
+        let mut covering = SmallVec::<[&Cone; 12]>::from_iter(&self.cones);
+        corners.all(|corner| {
+            let covers = self.test(&corner, &flat);
+            covering.retain(|cone| covers(cone));
+            covering.len() >= self.needed
+        })
     }
 
     /// Those of the `open` boxes that are covered. `near` gives the chord or distance to each.
