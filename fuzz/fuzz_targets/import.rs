@@ -50,7 +50,7 @@ fn import(flags: u8, file: &[u8]) {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // Short inputs edit a sound file, which gets past the first checks far sooner.
     match bytes {
-        [flags @ 128.., seed, edits @ ..] => {
+        [flags @ 128..=255, seed, edits @ ..] => {
             let mut file = SEEDS[usize::from(*seed) % SEEDS.len()].as_bytes().to_vec();
             for edit in edits.chunks_exact(3) {
                 let at = usize::from(edit[0]) % (file.len() + 1);
