@@ -34,8 +34,15 @@
 //!
 //! # Features
 //!
-//! The default features build the `quadrel` command and its file formats. With
-//! `default-features = false` you get the library alone.
+//! The default features build the `quadrel` command. With `default-features = false` you get the
+//! library alone, to which these add:
+//!
+//! | feature | adds |
+//! | --- | --- |
+//! | `text` | the `formats` module, with CSV, GeoJSON, JSON Lines, XYZ, TSPLIB and WKT |
+//! | `parquet`, `flatgeobuf`, `las`, `gpx`, `npy` | that format; `formats` is all of them |
+//! | `plot` | `Plot`, which draws SVG and PNG |
+//! | `geo-types` | positions and polygons from that crate's types |
 
 /// Implements `Debug` for types whose contents would tell a reader nothing.
 macro_rules! opaque_debug {
@@ -65,6 +72,8 @@ pub mod limits;
 mod monitor;
 mod names;
 mod options;
+#[cfg(feature = "plot")]
+mod plot;
 mod proximity;
 mod query;
 mod recovery;
@@ -81,6 +90,8 @@ pub use filter::Filter;
 pub use geometry::{Cell, Metric, Position, Space, ToPosition};
 pub use monitor::{Monitor, Progress};
 pub use options::Options;
+#[cfg(feature = "plot")]
+pub use plot::Plot;
 pub use proximity::{Clusters, Membership, NeighborTable, Proximity, Sample};
 pub use query::{Count, Edge, Edges, Nearest, Neighbor, Point, Points, Region, Search, Within};
 pub use recovery::{Recovered, Recovery};

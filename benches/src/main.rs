@@ -1,5 +1,6 @@
 //! Quadrel beside its peers. `docs/performance.md` gives the method.
 
+mod bindings;
 mod context;
 mod data;
 mod import;
@@ -27,6 +28,7 @@ enum Suite {
     Updates,
     Import,
     Context,
+    Python,
     Scale,
     Opening,
     Recovery,
@@ -57,7 +59,7 @@ pub struct Settings {
     /// Where the databases go. It must be on a real disk.
     #[arg(long, default_value = concat!(env!("CARGO_MANIFEST_DIR"), "/target"))]
     folder: PathBuf,
-    /// A Python that has the packages of `requirements.txt`.
+    /// A Python that has the packages of `requirements.txt`, and Quadrel's.
     #[arg(long, env = "QUADREL_PYTHON", default_value = "python3")]
     python: PathBuf,
     /// A Markdown page whose marked tables are replaced by the results.
@@ -93,6 +95,7 @@ fn main() -> Result<()> {
         (Suite::Updates, "updates", updates::run),
         (Suite::Import, "import", import::run),
         (Suite::Context, "context", context::run),
+        (Suite::Python, "python", bindings::run),
         (Suite::Scale, "scale", scale::run),
         (Suite::Opening, "opening", opening::run),
         (Suite::Recovery, "recovery", recovery::run),

@@ -26,7 +26,7 @@ pub(crate) use state::State;
 pub use views::ViewInfo;
 pub use writing::CollectionMut;
 
-use crate::query::Index;
+use crate::query::{DEGREES, Index};
 use crate::store::codec;
 use crate::tree::Pager;
 use crate::{Monitor, Point, Points, Position, Properties, Result, Space};
@@ -64,9 +64,14 @@ impl Collection {
         self.len() == 0
     }
 
+    /// The highest id, unless there are no points.
+    pub fn highest_id(&self) -> Result<Option<u64>> {
+        (!self.is_empty()).then(|| self.state.highest_id(&self.pager)).transpose()
+    }
+
     /// The least and the greatest coordinate on each axis, unless there are no points.
     pub fn bounds(&self) -> Result<Option<(Position, Position)>> {
-        let first = if self.space() == Space::Geographic { 3 } else { 0 };
+        let first = if self.space() == Space::Geographic { DEGREES } else { 0 };
         Ok(self.index().root()?.map(|root| {
             let corner = |side: fn((f64, f64)) -> f64| {
                 Position::from_fn(self.space().dimensions(), |axis| side(root.extent(first + axis)))

@@ -118,6 +118,8 @@ impl Collection {
         }
         let tests = filters.iter().map(|filter| filter.bind(self)).collect::<Result<Vec<_>>>()?;
         Ok(Some(Box::new(move |point| {
+            // A filter that few points pass makes one step of an iterator long.
+            self.monitor.proceed()?;
             tests.iter().try_fold(true, |passed, test| Ok(passed && test(point)?))
         })))
     }

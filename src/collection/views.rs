@@ -64,7 +64,7 @@ impl Collection {
     pub fn spanner(&self, name: &str) -> Result<SpannerView<'_>> {
         match self.state.view(name)? {
             view @ View { definition: Definition::Spanner(_), .. } => {
-                Ok(SpannerView { view, index: self.index() })
+                Ok(SpannerView { view, index: self.index(), monitor: &self.monitor })
             }
             view => Err(wrong_kind(view, "spanner")),
         }

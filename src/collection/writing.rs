@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::staging::Staging;
-use super::{Change, Collection, Loaded, Loader, State};
+use super::{Change, Collection, Loaded, Loader, Schema, State};
 use crate::ledger::Ledger;
 use crate::tree::Pager;
 use crate::{Error, Monitor, Record, Region, Result, ToPosition, limits};
@@ -67,6 +67,7 @@ impl<'tx> CollectionMut<'tx> {
     pub fn delete_within(&mut self, region: &Region) -> Result<u64> {
         let mut staging = Staging::new(&self.state, &self.pager)?;
         for point in self.within(region)? {
+            self.monitor.proceed()?;
             staging.delete(point?.id)?;
         }
         if staging.len() == 0 {
@@ -106,6 +107,28 @@ impl<'tx> CollectionMut<'tx> {
         self.change(|state, _| {
             Arc::make_mut(&mut state.schema).axes =
                 names.iter().map(|name| name.as_ref().to_owned()).collect();
+            Ok(())
+        })
+    }
+
+    /// Names the column of keys, for exports and filters.
+    pub fn set_key_name(&mut self, name: &str) -> Result<()> {
+        self.name_column(name, |schema| &mut schema.key)
+    }
+
+    /// Names the column of weights, for exports and filters.
+    pub fn set_weight_name(&mut self, name: &str) -> Result<()> {
+        self.name_column(name, |schema| &mut schema.weight)
+    }
+
+    fn name_column(
+        &mut self,
+        name: &str,
+        column: fn(&mut Schema) -> &mut Option<String>,
+    ) -> Result<()> {
+        limits::check_name(name)?;
+        self.change(|state, _| {
+            *column(Arc::make_mut(&mut state.schema)) = Some(name.to_owned());
             Ok(())
         })
     }

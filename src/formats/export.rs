@@ -10,8 +10,8 @@ use flate2::write::GzEncoder;
 use super::fields::PointFields;
 use super::format::is_gzip;
 use super::{Format, PointWriter};
-use crate::store::Draft;
-use crate::{Collection, Error, Result};
+use crate::store::deliver;
+use crate::{Collection, Result};
 
 /// How to write every point of a collection, with the columns of a [`PointWriter`]. Text formats
 /// are in order of id, and binary ones in Q-order. Payloads are left out.
@@ -90,25 +90,6 @@ impl Export {
             gzip.finish()?;
             Ok(points)
         };
-        let deliver = || {
-            if is_stream(path) {
-                return write(File::options().append(true).open(path)?);
-            }
-            // A link stays a link, and the file behind it is replaced.
-            let target = if path.is_symlink() { path.canonicalize()? } else { path.to_owned() };
-            let draft = Draft::beside(&target)?;
-            let points = write(draft.file()?)?;
-            draft.publish(&target, true).map(|()| points)
-        };
-        deliver().map_err(|error| match error {
-            Error::Io { path: None, cause } => Error::io(path, cause),
-            other => other,
-        })
+        deliver(path, write)
     }
-}
-
-/// `/dev/stdout` and its like are streams even when the shell has pointed them at a file.
-fn is_stream(path: &Path) -> bool {
-    path.metadata().is_ok_and(|target| !target.is_file())
-        || (path.is_symlink() && (path.starts_with("/dev") || path.starts_with("/proc")))
 }

@@ -17,7 +17,8 @@ use crate::{Collection, CollectionMut, Error, Position, Result, Space, Transacti
 /// properties exactly as typed, except that one named like the collection's key or weight gives
 /// that. A row with an empty coordinate is skipped and counted.
 ///
-/// Wherever a column is named, its number from 1 will also do.
+/// Wherever a column is named, its number from 1 will also do. Messages name a setting by the flag
+/// that it has in the `quadrel` command.
 ///
 /// ```
 /// # use quadrel::formats::{Import, Input};

@@ -82,10 +82,12 @@ pub enum Norm {
     Scaled,
 }
 
+/// 2^600: the exact factor between lengths whose squares are unsafe and those whose squares are safe.
+pub const UP: f64 = f64::from_bits((1023 + 600) << 52);
+
 impl Norm {
     #[inline]
     pub fn key(self, axes: usize, gap: impl Fn(usize) -> f64) -> f64 {
-        const UP: f64 = f64::from_bits((1023 + 600) << 52);
         let gaps = || (0..axes).map(&gap);
         match self {
             Self::Squares => gaps().fold(0.0, |sum, gap| sum + gap * gap),

@@ -17,7 +17,7 @@ pub use cell::Cell;
 pub use gauge::Metric;
 pub(crate) use gauge::{Gauge, is_extreme};
 pub(crate) use kernels::{
-    BLOCK_LANES, Keys, LANES, Lanes, Measuring, Probe, Ruler, prefetch, set_bits, take_least,
+    BLOCK_LANES, Keys, LANES, Lanes, Measuring, Probe, Ruler, UP, prefetch, set_bits, take_least,
 };
 pub(crate) use polygon::{Area, Polygons, Rectangle, Relation};
 pub use position::{Position, ToPosition};

@@ -16,6 +16,12 @@ pub fn unit_vector(longitude: f64, latitude: f64) -> [f64; 3] {
     [cos_lat * cos_lon + 0.0, cos_lat * sin_lon + 0.0, sin_lat + 0.0]
 }
 
+/// The longitude and the latitude that a vector of any length points to.
+#[cfg(feature = "plot")]
+pub fn degrees([x, y, z]: [f64; 3]) -> [f64; 2] {
+    [y.atan2(x).to_degrees(), z.atan2(x.hypot(y)).to_degrees()]
+}
+
 /// Great-circle metres from the chord between two unit vectors.
 ///
 /// The error is some nanometres, except close to the antipode, where it reaches 0.3 m.

@@ -28,6 +28,9 @@ use crate::Result;
 use crate::geometry::{Gauge, Metric, Position, Space, is_extreme, set_bits};
 use crate::tree::{Node, NodeRef, Pager, Row, Tree};
 
+/// Where the degrees come among the bounded axes of a geographic tree.
+pub(crate) const DEGREES: usize = 3;
+
 /// A stored point.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]

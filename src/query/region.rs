@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Index;
+use super::{DEGREES, Index};
 use crate::error::non_negative;
 use crate::geometry::{
     Area, Gauge, LANES, Lanes, Metric, Polygons, Position, Probe, Rectangle, Relation, Space,
@@ -189,9 +189,6 @@ pub(crate) enum Shape {
     Ball { site: Position, gauge: Gauge, limit: f64 },
     Area(Arc<Area>),
 }
-
-/// Where the degrees come among the bounded axes of a geographic tree.
-const DEGREES: usize = 3;
 
 pub(crate) struct Sides {
     min: Position,

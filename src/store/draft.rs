@@ -42,3 +42,26 @@ impl Draft {
         Ok(())
     }
 }
+
+/// Writes a file that replaces any other only once it is complete. A pipe or a device is written
+/// directly.
+#[cfg(any(feature = "text", feature = "plot"))]
+pub fn deliver<T>(path: &Path, write: impl FnOnce(File) -> Result<T>) -> Result<T> {
+    // `/dev/stdout` and its like are streams even when the shell has pointed them at a file.
+    let is_stream = path.metadata().is_ok_and(|target| !target.is_file())
+        || (path.is_symlink() && (path.starts_with("/dev") || path.starts_with("/proc")));
+    let deliver = || {
+        if is_stream {
+            return write(File::options().append(true).open(path)?);
+        }
+        // A link stays a link, and the file behind it is replaced.
+        let target = if path.is_symlink() { path.canonicalize()? } else { path.to_owned() };
+        let draft = Draft::beside(&target)?;
+        let outcome = write(draft.file()?)?;
+        draft.publish(&target, true).map(|()| outcome)
+    };
+    deliver().map_err(|error| match error {
+        Error::Io { path: None, cause } => Error::io(path, cause),
+        other => other,
+    })
+}

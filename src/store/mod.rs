@@ -14,8 +14,8 @@ mod pages;
 mod spill;
 mod wreck;
 
-#[cfg(feature = "text")]
-pub(crate) use draft::Draft;
+#[cfg(any(feature = "text", feature = "plot"))]
+pub(crate) use draft::deliver;
 pub(crate) use draft::folder_of;
 pub(crate) use engine::{Batch, Reader, Settings, Store, Writer};
 #[cfg(feature = "internals")]

@@ -12,6 +12,7 @@ mod formats_parquet;
 mod import;
 mod keys;
 mod library;
+mod plot;
 mod points;
 mod processes;
 mod proximity;

@@ -61,3 +61,11 @@ fn every_command_has_an_example_in_its_help() {
         assert!(shell.out(&format!("{name} --help")).contains(&example), "{name}");
     }
 }
+
+#[test]
+fn completions_know_the_commands_and_their_flags() {
+    for shell in ["bash", "zsh", "fish"] {
+        let script = Shell::new().out(&format!("completions {shell}"));
+        assert!(script.contains("neighbors") && script.contains("max-distance"), "{shell}");
+    }
+}

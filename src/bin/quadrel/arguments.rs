@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::io::{IsTerminal, stdout};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -19,6 +19,16 @@ pub struct Target {
     /// The collection
     #[arg(short, long, value_name = "NAME", default_value = "points")]
     pub collection: String,
+}
+
+impl Target {
+    /// Refuses to write over the database.
+    pub fn protect(&self, output: &Path) -> Outcome {
+        if output.canonicalize().ok() == Some(self.db.canonicalize()?) {
+            return Err(Failure::Usage(format!("{} is the database itself", output.display())));
+        }
+        Ok(())
+    }
 }
 
 /// How results are printed.

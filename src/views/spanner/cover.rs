@@ -14,7 +14,7 @@
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use smallvec::SmallVec;
 
-use crate::geometry::{Lanes, Position, Space, set_bits};
+use crate::geometry::{Lanes, Position, Space, UP, set_bits};
 
 /// Rounds the test towards "not covered": a wrong answer then only adds an edge.
 pub const MARGIN: f64 = 1e-12;
@@ -22,8 +22,6 @@ pub const MARGIN: f64 = 1e-12;
 /// Within this chord the globe is taken as flat. Sites lie off the sphere by a rounding error,
 /// which |v| allows for and |p × v| does not.
 const FLAT: f64 = 1e-6;
-
-const UP: f64 = f64::from_bits((1023 + 600) << 52);
 
 /// One listed site's terms. `c` is multiplied by `scale`.
 #[derive(Clone, Copy)]

@@ -12,6 +12,7 @@ use crate::{Edge, Edges, Neighbor, Result};
 pub struct SpannerView<'a> {
     pub(crate) view: &'a View,
     pub(crate) index: Index<'a>,
+    pub(crate) monitor: &'a crate::Monitor,
 }
 
 impl<'a> SpannerView<'a> {

@@ -52,6 +52,7 @@ impl SpannerView<'_> {
         // Lengths are not negative, so their bits order as they do.
         let mut heap = BinaryHeap::from([Reverse((0, from))]);
         while let Some(Reverse((_, id))) = heap.pop() {
+            self.monitor.proceed()?;
             if id == to {
                 return self.trace(&reached, to, &avoid).map(Some);
             }

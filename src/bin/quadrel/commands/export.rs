@@ -42,9 +42,7 @@ pub fn run(
         export.format(format).to_writer(&points, session.output())?;
         return Ok(());
     };
-    if file.canonicalize().ok() == Some(target.db.canonicalize()?) {
-        return Err(Failure::Usage(format!("{} is the database itself", file.display())));
-    }
+    target.protect(&file)?;
     let export = format.into_iter().fold(export, Export::format);
     let write = || export.to_path(&points, &file);
     // A pipe can block for ever, while a file has a draft that must be cleared away.

@@ -26,6 +26,7 @@ mod backup;
 mod check;
 mod clusters;
 mod compact;
+mod completions;
 mod create;
 mod delete;
 mod densest;
@@ -39,6 +40,7 @@ mod mst;
 mod near;
 mod neighbors;
 mod pairs;
+mod plot;
 mod put;
 mod recover;
 mod route;
@@ -66,9 +68,11 @@ commands! {
     Sample(sample),
     Densest(densest),
     Distances(distances),
+    Plot(plot),
     Info(info),
     Check(check),
     Compact(compact),
     Backup(backup),
     Recover(recover),
+    Completions(completions),
 }

@@ -48,7 +48,7 @@ pub fn run(
     Ok(())
 }
 
-fn default_spanner(points: &Collection) -> Outcome<String> {
+pub fn default_spanner(points: &Collection) -> Outcome<String> {
     let spanners =
         points.views()?.into_iter().filter(|view| matches!(view.kind, ViewKind::Spanner(_)));
     match &spanners.map(|view| view.name).collect::<Vec<_>>()[..] {

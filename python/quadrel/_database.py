@@ -1,0 +1,156 @@
+"""Opening a database, and what is done to it as a whole."""
+
+import os
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+from . import _arguments, _native
+from ._arguments import Path
+from ._results import Recovered, Recovery
+from ._source import Source
+from ._transaction import Catalog, Snapshot, Transaction
+from .errors import BusyError, ClosedError, InvalidArgumentError
+
+_T = TypeVar("_T")
+
+#: The native half waits this long at a time, so that Ctrl-C is heard in between.
+_WAIT_SECONDS = 0.2
+
+
+def _patiently(attempt: Callable[[], _T], timeout: float) -> _T:
+    deadline = time.monotonic() + timeout
+    while True:
+        try:
+            return attempt()
+        except BusyError:
+            if time.monotonic() >= deadline:
+                raise
+
+
+class Database(Catalog):
+    """An open database, from `open` or `in_memory`. Threads may share it.
+
+    `db[name]` is a collection that reads the latest commit at each call.
+    """
+
+    def __init__(self, native: _native.Database, file: str | None, timeout: float) -> None:
+        self._native, self._timeout = native, timeout
+        self._source = Source(lambda: native.begin(False), file)
+
+    def __repr__(self) -> str:
+        return f"<quadrel.Database {self._source.file or 'in memory'}>"
+
+    def read(self) -> Snapshot:
+        """Takes a snapshot, for several calls that must see the same commit."""
+        return Snapshot(self._source.session(), self._source.file)
+
+    def write(self, *, changes: bool = False) -> Transaction:
+        """Begins a transaction, after waiting up to the timeout for another to end.
+
+        With `changes`, its commit reports what it did to each view.
+        """
+        session = _patiently(lambda: self._native.begin(True), self._timeout)
+        return Transaction(session, self._source.file, bool(changes))
+
+    def check(self) -> None:
+        """Verifies every checksum and invariant, or raises `DamagedError`."""
+        self._native.check()
+
+    def compact(self) -> None:
+        """Packs the data and shrinks the file. No snapshot or transaction may be open."""
+        _patiently(self._native.compact, self._timeout)
+
+    def backup(self, to: Path) -> None:
+        """Copies the latest commit to a new file, while writes go on."""
+        self._native.backup(to)
+
+    def sync(self) -> None:
+        """Makes the commits of a relaxed database durable."""
+        _patiently(self._native.sync, self._timeout)
+
+    def close(self) -> None:
+        """Closes the file. Snapshots end, and an open transaction is rolled back."""
+        self._native.close()
+
+    def __enter__(self) -> "Database":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def open(
+    path: Path,
+    *,
+    read_only: bool = False,
+    create: bool = True,
+    timeout: float = 5.0,
+    memory: int | None = None,
+    exclusive: bool = False,
+    relaxed: bool = False,
+    quick_recovery: bool = False,
+) -> Database:
+    """Opens a database file. A missing one is made, unless `read_only` or not `create`.
+
+    One process at a time can open a file to write, and another waits `timeout` seconds.
+    Any number read it meanwhile with `read_only`. `memory` is the most bytes for
+    caches and sorting, 768 MiB by default.
+
+    `exclusive` keeps readers out, and saves a sync in each commit. With `relaxed`, a
+    crash loses the commits since the last `sync`. `quick_recovery` makes commits slower,
+    and opening after a crash faster.
+    """
+    if not timeout >= 0:
+        raise InvalidArgumentError(f"timeout is {timeout}, but it must not be negative")
+    settings = {
+        "create": bool(create),
+        "read_only": bool(read_only),
+        "memory": None if memory is None else _arguments.whole(memory, "memory"),
+        "exclusive": bool(exclusive),
+        "relaxed": bool(relaxed),
+        "quick_recovery": bool(quick_recovery),
+        "wait_millis": int(1000 * min(timeout, _WAIT_SECONDS)),
+    }
+    native = None if read_only else _share(path, settings)
+    if native is None:
+        native = _patiently(lambda: _native.Database(os.fspath(path), settings), timeout)
+    database = Database(native, os.path.abspath(path), timeout)
+    if not read_only:
+        _WRITERS[database] = os.stat(path), settings
+    return database
+
+
+#: The handles that may write, each with its file and its settings.
+_WRITERS: WeakKeyDictionary[Database, tuple[os.stat_result, dict[str, Any]]] = WeakKeyDictionary()
+
+
+def _share(path: Path, settings: dict[str, Any]) -> _native.Database | None:
+    """Joins this process's writer of a file, as a notebook cell that is run again must."""
+    if not os.path.exists(path):
+        return None
+    for other, (file, known) in list(_WRITERS.items()):
+        if os.path.samestat(file, os.stat(path)):
+            try:
+                native = other._native.share()
+            except ClosedError:
+                continue
+            if any(known[name] != settings[name] for name in _SHARED):
+                raise BusyError(f"{path} is open here with other settings; close that first")
+            return native
+    return None
+
+
+_SHARED = ("memory", "exclusive", "relaxed", "quick_recovery")
+
+
+def in_memory() -> Database:
+    """Makes a database that has no file."""
+    return Database(_native.Database(None, None), None, 5.0)
+
+
+def recover(path: Path, to: Path) -> Recovery:
+    """Copies every readable point of a damaged file to a new one, and rebuilds views."""
+    collections, complete = _native.recover(path, to)
+    return Recovery([Recovered(*saved) for saved in collections], complete)

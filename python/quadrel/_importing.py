@@ -1,0 +1,186 @@
+"""Loading files and frames."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from . import _arguments, _native
+from ._arguments import Floats
+from ._results import Imported
+from ._writing import store
+from .errors import InputError, InvalidArgumentError
+
+#: The library's messages name a setting by the command's flag.
+_FLAGS = re.compile(r"(?<![\w-])--(coords|decimal|encoding|format|geo|header|id|key|planar|skip-bad)\b")
+_SPELLINGS = {"geo": "geo=True", "planar": "geo=False", "skip-bad": "skip_bad=True"}
+
+#: The roles whose column a collection remembers by name.
+_NAMED: tuple[Literal["key", "weight"], ...] = ("key", "weight")
+
+#: How to read what `to_csv` writes.
+_SAMPLE: dict[str, Any] = dict.fromkeys(["id", "key", "weight", "decimal"]) | {
+    "skip_bad": True,
+    "format": "csv",
+    "encoding": "utf-8",
+    "delimiter": ",",
+    "header": 1,
+}
+
+
+def _reword(message: str) -> str:
+    return _FLAGS.sub(lambda flag: _SPELLINGS.get(flag[1], f"`{flag[1]}`"), message)
+
+
+def files(
+    session: _native.Session, collection: str, sources: list[Any], reading: dict[str, Any]
+) -> Imported:
+    try:
+        summary = Imported(**_native.import_files(session, collection, sources, reading))
+    except (InputError, InvalidArgumentError) as error:
+        raise type(error)(_reword(str(error))) from None
+    return replace(summary, notes=list(map(_reword, summary.notes)))
+
+
+@dataclass
+class _Located:
+    positions: Floats
+    geo: bool
+    #: The columns that gave them, and the names of the axes.
+    columns: list[str]
+    axes: list[str] | None
+    #: The columns that are left.
+    rest: Any
+    notes: list[str]
+
+
+def frame(
+    session: _native.Session,
+    collection: str,
+    table: Any,
+    coords: Sequence[str] | None,
+    geo: bool | None,
+    roles: dict[str, str | None],
+) -> Imported:
+    if not hasattr(table, "columns") or not hasattr(table, "notna"):
+        found = type(table).__name__
+        raise InvalidArgumentError(f"expected a pandas frame, not {found}; arrays go to insert")
+    handle = session.handle(collection)
+    about = _native.describe(handle) if collection in session.names() else None
+    table, roles = _columns(table, about, roles)
+    if coords is None and getattr(table, "active_geometry_name", None) is not None:
+        located = _by_geometry(table, geo, about)
+    else:
+        located = _by_columns(table, coords, geo, about, roles)
+    if about and about["geo"] != located.geo:
+        spaces = ["planar", "geographic"]
+        raise InputError(
+            f"the frame is {spaces[located.geo]}, and the collection {spaces[about['geo']]}"
+        )
+    whole = ~np.isnan(located.positions).any(axis=1)
+    positions, rest = located.positions[whole], located.rest[whole]
+    ids, keys, weights = (name and table[name][whole] for name in roles.values())
+    rest = rest.drop(columns=[name for name in roles.values() if name in rest])
+    if about is None:
+        session.create(collection, None if located.geo else positions.shape[1])
+    try:
+        if keys is not None:
+            keys = keys.convert_dtypes().astype("string")
+        if weights is not None:
+            weights = weights.astype(float).fillna(1)
+        properties = rest if len(rest.columns) else None
+        new = store(handle, positions, ids, weights, keys, properties)[1]
+        key, weight = (None if about and about[role] else roles[role] for role in _NAMED)
+        axes = None if about and about["len"] else located.axes
+        _native.name_columns(handle, axes, key, weight)
+    except (TypeError, ValueError):
+        if about is None:
+            session.remove(collection)
+        raise
+    counts = new, len(positions) - new, len(table) - len(positions), 0
+    return Imported(*counts, located.geo, located.columns, [], located.notes, [])
+
+
+def _columns(
+    table: Any, about: _native.Description | None, roles: dict[str, str | None]
+) -> tuple[Any, dict[str, str | None]]:
+    """The frame with its named index as columns, and the roles that names imply."""
+    roles = dict(roles)
+    if table.index.name == "id" and "id" not in table and table.index.dtype.kind in "iu":
+        roles["id"] = roles["id"] or "id"
+    levels = [name for name in table.index.names if name is not None and name not in table]
+    table = (table.reset_index(level=levels) if levels else table).rename(columns=str)
+    if not table.columns.is_unique:
+        twice = table.columns[table.columns.duplicated()][0]
+        raise InputError(f"the frame has two columns named {twice!r}")
+    for role in _NAMED:
+        if about and roles[role] is None and about[role] in table:
+            roles[role] = about[role]
+    _require(table, [name for name in roles.values() if name is not None])
+    return table, roles
+
+
+def _require(table: Any, names: Sequence[str]) -> None:
+    for name in names:
+        if name not in table:
+            found = ", ".join(table.columns)
+            raise InputError(f"the frame has no column {name!r} (found: {found})")
+
+
+def _by_geometry(
+    table: Any, geo: bool | None, about: _native.Description | None
+) -> _Located:
+    import shapely
+
+    shapes = table.geometry.to_numpy()
+    present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    others = shapes[present & (shapely.get_type_id(shapes) != 0)]
+    if len(others):
+        found = others[0].geom_type
+        raise InputError(f"the frame has a {found}, and only points can be stored")
+    if geo is None:
+        geo = table.crs.is_geographic if table.crs else bool(about and about["geo"])
+    positions = np.full((len(shapes), 3), np.nan)
+    positions[present] = shapely.get_coordinates(shapes[present], include_z=True)
+    heights, name = positions[:, 2], table.active_geometry_name
+    rest = table.drop(columns=name)
+    tall = ~np.isnan(heights[present])
+    if geo or not tall.any() or not tall.all() or (about and about["dimensions"] == 2):
+        positions = positions[:, :2]
+        if tall.any():
+            rest = rest.assign(**{"z_2" if "z" in rest else "z": heights})
+    return _Located(positions, geo, [name], None, rest, [])
+
+
+def _by_columns(
+    table: Any,
+    coords: Sequence[str] | None,
+    geo: bool | None,
+    about: _native.Description | None,
+    roles: dict[str, str | None],
+) -> _Located:
+    """Finds the coordinates as for a file, by importing some rows into scratch memory."""
+    if geometry := getattr(table, "active_geometry_name", None):
+        table = table.drop(columns=geometry)
+    if coords is None and about and all(axis in table for axis in about["axes"]):
+        coords, geo = about["axes"], about["geo"] if geo is None else geo
+    names = None if coords is None else list(map(str, coords))
+    _require(table, names or [])
+    sample = table[names or [name for name in table if name not in roles.values()]]
+    text = sample.iloc[:: max(1, len(table) // 1000)].to_csv(index=False)
+    reading = _SAMPLE | {"coords": names, "geo": geo}
+    scratch = _native.Database(None, None).begin(True)
+    if about:
+        scratch.create("frame", None if about["geo"] else about["dimensions"])
+    found = files(scratch, "frame", [("the frame", text)], reading)
+    # The import trims the names that it reports.
+    columns = [{name.strip(): name for name in sample}.get(name, name) for name in found.coords]
+    _require(table, columns)
+    try:
+        positions = table[columns].to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError) as cause:
+        raise InputError(f"the columns {columns} must hold numbers: {cause}") from None
+    positions = _arguments.floats(positions, "positions")
+    return _Located(positions, found.geo, columns, columns, table.drop(columns=columns), found.notes)

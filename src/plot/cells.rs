@@ -1,0 +1,102 @@
+//! Cells of the quadtree. On the globe a cell is a cube, and is drawn where it cuts the sphere.
+
+use rustc_hash::FxHashSet;
+
+use super::lines::Lines;
+use super::scene::{Layer, Pen};
+use super::window::Window;
+use crate::geometry::sphere::{degrees, unit_vector};
+use crate::{Cell, Collection, Result};
+
+/// The side of the smallest cell that is divided, in pixels.
+const SMALLEST: f64 = 14.0;
+
+pub(super) fn draw(collection: &Collection, window: &Window) -> Result<Layer> {
+    let mut lines = Lines::new(window, Pen::solid([0xb9, 0xc0, 0xca], 0.8));
+    let smallest =
+        SMALLEST * if window.globe { window.unit(1).to_radians() } else { window.unit(1) };
+    let (cap, mut drawn) = (Cap::about(window), FxHashSet::default());
+    let mut ticker = collection.monitor.ticker("drawing cells", 0);
+    let mut waiting: Vec<_> = collection.root_cell()?.into_iter().collect();
+    while let Some(cell) = waiting.pop() {
+        ticker.tick()?;
+        let (low, high) = cell.bounds();
+        let [min, max] = &window.corners;
+        let visible = match &cap {
+            Some(cap) => cap.meets(&low, &high),
+            None => (0..low.len()).all(|axis| low[axis] <= max[axis] && min[axis] <= high[axis]),
+        };
+        if cell.is_site() || cell.side() < smallest || !visible {
+            continue;
+        }
+        // Cells behind each other look the same.
+        let shadow = (cell.level(), window.flatten(&low).map(f64::to_bits));
+        if window.globe || drawn.insert(shadow) {
+            trace(&mut lines, window, &cell, &[0.0, 0.5, 1.0])?;
+        }
+        waiting.extend(collection.cell_children(&cell)?);
+    }
+    lines.finish("quadtree cells".into())
+}
+
+/// Draws the planes that lie at these shares of each side of a cell.
+pub(super) fn trace(lines: &mut Lines, window: &Window, cell: &Cell, shares: &[f64]) -> Result<()> {
+    let (low, high) = cell.bounds();
+    let at = |axis: usize, share: f64| low[axis] * (1.0 - share) + high[axis] * share;
+    if !window.globe {
+        let [x, y] = window.axes;
+        return shares.iter().try_for_each(|&share| {
+            lines.straight([at(x, share), low[y]], [at(x, share), high[y]])?;
+            lines.straight([low[x], at(y, share)], [high[x], at(y, share)])
+        });
+    }
+    // The root spans the orthants, and its children show their borders.
+    if low[0] < 0.0 && high[0] > 0.0 {
+        return Ok(());
+    }
+    let span = |axis: usize| {
+        let (a, b) = (low[axis].abs(), high[axis].abs());
+        (a.min(b), a.max(b), 1_f64.copysign(cell.corner()[axis]))
+    };
+    for (axis, &share) in (0..3).flat_map(|axis| shares.iter().map(move |share| (axis, share))) {
+        let (level, u, v) = (at(axis, share), span((axis + 1) % 3), span((axis + 2) % 3));
+        let radius = (1.0 - level * level).max(0.0).sqrt();
+        if radius <= u.0.hypot(v.0) {
+            continue;
+        }
+        let ratio = |length: f64| (length / radius).min(1.0);
+        let from = ratio(u.1).acos().max(ratio(v.0).asin());
+        let to = ratio(u.0).acos().min(ratio(v.1).asin());
+        if from < to {
+            lines.curve(|t| {
+                let (sin, cos) = (from + t * (to - from)).sin_cos();
+                let mut vector = [level, u.2 * radius * cos, v.2 * radius * sin];
+                vector.rotate_right(axis);
+                degrees(vector)
+            })?;
+        }
+    }
+    Ok(())
+}
+
+/// A ball about the part of the globe that is shown.
+struct Cap {
+    center: [f64; 3],
+    radius: f64,
+}
+
+impl Cap {
+    fn about(window: &Window) -> Option<Self> {
+        let Window { low, high, .. } = window;
+        let (longitude, latitude) = (0.5 * (low[0] + high[0]), 0.5 * (low[1] + high[1]));
+        let longitude = if longitude > 180.0 { longitude - 360.0 } else { longitude };
+        // No way along a meridian and then a parallel is longer than this.
+        let radius = (0.5 * (high[0] - low[0] + high[1] - low[1])).to_radians();
+        window.globe.then(|| Self { center: unit_vector(longitude, latitude), radius })
+    }
+
+    fn meets(&self, low: &[f64], high: &[f64]) -> bool {
+        let gap = |axis: usize| self.center[axis].clamp(low[axis], high[axis]) - self.center[axis];
+        gap(0).hypot(gap(1)).hypot(gap(2)) <= self.radius
+    }
+}

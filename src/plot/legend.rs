@@ -1,0 +1,129 @@
+//! All that surrounds the frame: the title, the axes, the legend and the scale.
+
+use super::raster::Face;
+use super::ruler;
+use super::scene::{Color, FAINT_INK, INK, Layer, Mark, Pen, Pixel, Scene, Swatch, Text};
+use super::window::Window;
+use crate::{Collection, Result};
+
+const MARGIN: f32 = 20.0;
+const TOP: f32 = 52.0;
+const ROW: f32 = 26.0;
+const SMALL: f32 = 12.0;
+const NORMAL: f32 = 14.0;
+const RULE: Pen = Pen::solid(FAINT_INK, 1.0);
+/// The legend has this much room beneath even a narrow frame.
+const LEAST_WIDTH: f32 = 480.0;
+
+pub(super) fn arrange(
+    title: &str,
+    collection: &Collection,
+    window: &Window,
+    layers: Vec<Layer>,
+) -> Result<Scene> {
+    let [width, height] = window.size.map(|side| side as f32);
+    let room = width.max(LEAST_WIDTH);
+    let mut page =
+        Page { face: Face::load()?, marks: Vec::new(), room, next: [0.0, height + 46.0] };
+    let mut entries = Vec::new();
+    for Layer { marks, swatch, label } in layers {
+        page.marks.extend(marks);
+        entries.push((swatch, label));
+    }
+    page.write(title, [0.0, -16.0], 0.0, 20.0, INK);
+    let (left, right) = page.axes(window, [width, height]);
+    entries.into_iter().for_each(|(swatch, label)| page.entry(swatch, &label));
+    if !window.globe {
+        let [across, up] = window.axes.map(|axis| &collection.axis_names()[axis]);
+        page.item(0.0, &format!("{across} across, {up} up"), FAINT_INK);
+    }
+    page.scale(window);
+    let origin = [(left + MARGIN).ceil(), TOP];
+    let size = [origin[0] + room.max(right) + MARGIN, TOP + page.next[1] + MARGIN];
+    let (size, marks) = (size.map(|side| side.ceil() as u32), page.marks);
+    Ok(Scene { title: title.to_owned(), size, origin, marks })
+}
+
+struct Page {
+    face: Face,
+    marks: Vec<Mark>,
+    /// The width of the legend.
+    room: f32,
+    /// Where its next item begins, on the baseline.
+    next: Pixel,
+}
+
+impl Page {
+    /// Writes as much of a text as the page has room for, and returns its width.
+    fn write(&mut self, text: &str, at: Pixel, anchor: f32, size: f32, color: Color) -> f32 {
+        let room = if anchor == 0.0 { self.room - at[0] } else { f32::MAX };
+        let text = self.face.shorten(text, size, room);
+        let width = self.face.width(&text, size);
+        self.marks.push(Mark::Text(Text { text, at, anchor, size, color }));
+        width
+    }
+
+    /// Draws the frame and its ticks. Returns how far their labels reach to the left and the right.
+    fn axes(&mut self, window: &Window, [width, height]: Pixel) -> (f32, f32) {
+        let corners =
+            [[-0.5, -0.5], [width + 0.5, -0.5], [width + 0.5, height + 0.5], [-0.5, height + 0.5]];
+        let mut rules: Vec<_> =
+            (0..4).map(|side| [corners[side], corners[(side + 1) % 4]]).collect();
+        let (mut left, mut right) = (0_f32, f32::MIN);
+        for (x, label) in ruler::ticks(window, 0) {
+            rules.push([[x.floor() + 0.5, height + 1.0], [x.floor() + 0.5, height + 5.0]]);
+            let half = 0.5 * self.face.width(&label, SMALL);
+            if x - half > right + 8.0 {
+                self.write(&label, [x, height + 19.0], 0.5, SMALL, FAINT_INK);
+                (left, right) = (left.max(half - x), x + half);
+            }
+        }
+        for (y, label) in ruler::ticks(window, 1) {
+            rules.push([[-5.0, y.floor() + 0.5], [-1.0, y.floor() + 0.5]]);
+            left = left.max(8.0 + self.write(&label, [-8.0, y + 4.0], 1.0, SMALL, FAINT_INK));
+        }
+        self.marks.push(Mark::Lines(rules, RULE));
+        (left, right)
+    }
+
+    /// Adds a label to the legend, and returns the place of the gap that is left before it.
+    fn item(&mut self, gap: f32, label: &str, color: Color) -> Pixel {
+        let width = gap + self.face.width(label, NORMAL);
+        if self.next[0] > 0.0 && self.next[0] + width > self.room {
+            self.next = [0.0, self.next[1] + ROW];
+        }
+        let [x, y] = self.next;
+        self.write(label, [x + gap, y], 0.0, NORMAL, color);
+        self.next[0] = (x + width + 30.0).round();
+        [x, y]
+    }
+
+    fn entry(&mut self, swatch: Swatch, label: &str) {
+        let mark = match swatch {
+            Swatch::Dot(pen) => {
+                let [x, y] = self.item(14.0, label, INK);
+                Mark::Dots(vec![[x + 4.0, y - 5.0]], pen)
+            }
+            Swatch::Line(pen) => {
+                let [x, y] = self.item(32.0, label, INK);
+                Mark::Lines(vec![[[x, y - 5.0], [x + 24.0, y - 5.0]]], pen)
+            }
+            Swatch::Ramp(strip, [least, most]) => {
+                let before = (self.face.width(&least, NORMAL) + 6.0).round();
+                let gap = before + strip.width() as f32 + 6.0;
+                let [x, y] = self.item(gap, &format!("{most} {label}"), INK);
+                self.write(&least, [x, y], 0.0, NORMAL, INK);
+                Mark::Image([x + before, y - strip.height() as f32], strip)
+            }
+        };
+        self.marks.push(mark);
+    }
+
+    fn scale(&mut self, window: &Window) {
+        let (bar, label) = ruler::scale(window);
+        let [x, y] = self.item(bar + 8.0, &label, INK);
+        let corners = [[x, y - 9.0], [x, y - 2.0], [x + bar, y - 2.0], [x + bar, y - 9.0]];
+        let sides = corners.windows(2).map(|side| [side[0], side[1]]).collect();
+        self.marks.push(Mark::Lines(sides, Pen::solid(INK, 1.5)));
+    }
+}
