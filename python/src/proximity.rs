@@ -16,6 +16,9 @@ pub struct Proximity {
     against: Option<String>,
 }
 
+/// Ids, their neighbours and the distances to those, and the length of a row.
+type Neighbors = (Array<u64>, Array<u64>, Array<f64>, usize);
+
 /// Ids, labels with -1 for noise, whether each point is a core point, and the number of clusters.
 type Clusters = (Array<u64>, Array<i64>, Array<bool>, usize);
 
@@ -26,11 +29,7 @@ impl Proximity {
         Ok(Self { handle, metric: metric(p)?, against })
     }
 
-    fn neighbors(
-        &self,
-        py: Python<'_>,
-        k: usize,
-    ) -> Outcome<(Array<u64>, Array<u64>, Array<f64>, usize)> {
+    fn neighbors(&self, py: Python<'_>, k: usize) -> Outcome<Neighbors> {
         self.handle.read_with(py, Effort::Long, self.against.as_deref(), |points, other, _| {
             // The library takes the table's memory in one piece, and would abort if refused.
             let each = k.min(other.unwrap_or(points).len() as usize);

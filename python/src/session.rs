@@ -19,7 +19,7 @@ pub enum State {
     Writing(Transaction),
 }
 
-#[pyclass(frozen, skip_from_py_object)]
+#[pyclass(frozen)]
 #[derive(Clone)]
 pub struct Session {
     pub state: Arc<Owned<State>>,

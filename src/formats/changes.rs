@@ -5,9 +5,9 @@ use std::rc::Rc;
 use serde::Deserialize;
 use serde_json::{Map, Value as Json};
 
-use super::Input;
-use super::json::value_of;
-use super::stream::Stream;
+use crate::formats::Input;
+use crate::formats::import::stream::Stream;
+use crate::formats::json::value_of;
 use crate::limits::RECORD_BYTES;
 use crate::{CollectionMut, Database, Error, Properties, Record, Result};
 

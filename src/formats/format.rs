@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
 
-use super::input::quoted;
+use crate::formats::import::input::quoted;
 use crate::{Error, Result};
 
 /// A file format. It parses from the name that each variant gives first.
@@ -64,12 +64,12 @@ impl Format {
         matches!(self, Self::Table | Self::Csv | Self::JsonLines) || self.is_geojson()
     }
 
-    pub(super) fn is_geojson(self) -> bool {
+    pub(crate) fn is_geojson(self) -> bool {
         matches!(self, Self::GeoJson | Self::GeoJsonLines | Self::GeoJsonSequence)
     }
 
     /// The format that an export to this path has. With no extension it is CSV.
-    pub(super) fn of(path: &Path) -> Result<Self> {
+    pub(crate) fn of(path: &Path) -> Result<Self> {
         let Some(extension) = extension(path) else { return Ok(Self::Csv) };
         extension.parse().map_err(|_| {
             let reason = format_args!(
@@ -81,18 +81,18 @@ impl Format {
         })
     }
 
-    pub(super) fn left_out(self) -> Error {
+    pub(crate) fn left_out(self) -> Error {
         Error::invalid("format", format_args!("this build lacks the Cargo feature for {self}"))
     }
 }
 
 /// In lower case, and under any `.gz`.
-pub(super) fn extension(path: &Path) -> Option<String> {
+pub(crate) fn extension(path: &Path) -> Option<String> {
     let plain = if is_gzip(path) { Path::new(path.file_stem()?) } else { path };
     plain.extension().map(|end| end.to_string_lossy().to_lowercase())
 }
 
-pub(super) fn is_gzip(path: &Path) -> bool {
+pub(crate) fn is_gzip(path: &Path) -> bool {
     path.extension().is_some_and(|end| end.eq_ignore_ascii_case("gz"))
 }
 

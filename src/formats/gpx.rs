@@ -10,9 +10,9 @@ use quick_xml::XmlVersion;
 use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::{BytesStart, Event};
 
-use super::sheet::{Reader, Sheet};
-use super::stream::Stream;
-use super::system::System;
+use crate::formats::import::sheet::{Reader, Sheet};
+use crate::formats::import::stream::Stream;
+use crate::formats::import::system::System;
 use crate::limits::{self, NESTING, RECORD_BYTES};
 use crate::{Error, Result, Value};
 
@@ -21,7 +21,7 @@ const DECIMALS: [&str; 9] =
     ["ele", "magvar", "geoidheight", "hdop", "vdop", "pdop", "ageofdgpsdata", "course", "speed"];
 const INTEGERS: [&str; 2] = ["sat", "dgpsid"];
 
-pub(super) fn open<'a>(stream: Stream<'a>, sheet: &mut Sheet) -> Result<Box<dyn Reader + 'a>> {
+pub(crate) fn open<'a>(stream: Stream<'a>, sheet: &mut Sheet) -> Result<Box<dyn Reader + 'a>> {
     sheet.expect_geometry(System::Geographic);
     let mut xml = quick_xml::Reader::from_reader(Metered { stream, line: 1, taken: 0 });
     xml.config_mut().expand_empty_elements = true;

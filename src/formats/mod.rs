@@ -20,57 +20,33 @@
 //! # Ok::<(), quadrel::Error>(())
 //! ```
 
-#[cfg(any(feature = "flatgeobuf", feature = "las", feature = "npy", feature = "parquet"))]
-mod binary;
-#[cfg(any(feature = "flatgeobuf", feature = "parquet"))]
-mod census;
 mod changes;
 mod csv;
-mod encoder;
-mod encoding;
 mod export;
-mod features;
-mod fields;
 #[cfg(feature = "flatgeobuf")]
 mod flatgeobuf;
 mod format;
-mod geojson;
 #[cfg(feature = "gpx")]
 mod gpx;
 mod import;
-mod input;
 mod json;
-mod jsonl;
 #[cfg(feature = "las")]
 mod las;
-mod lines;
-mod load;
 #[cfg(feature = "npy")]
 mod npy;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod polygons;
-mod recognise;
-mod roles;
-mod rows;
-mod scanner;
-mod sheet;
-mod source;
-mod stream;
-mod system;
-mod table;
 mod tsplib;
 #[cfg(any(feature = "flatgeobuf", feature = "parquet"))]
 mod vertex;
 
-use crate::names;
-
 pub use changes::apply;
 pub use export::Export;
+pub use export::lines::{EdgeWriter, write_route};
+pub use export::rows::{PointWriter, RowWriter};
 pub use format::Format;
+pub use import::input::Input;
 pub use import::{Header, Import, Imported, Positions};
-pub use input::Input;
 pub use json::{from_json, to_json};
-pub use lines::{EdgeWriter, write_route};
 pub use polygons::read_polygons;
-pub use rows::{PointWriter, RowWriter};

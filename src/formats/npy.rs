@@ -5,9 +5,9 @@ use std::io::{Read, Seek, SeekFrom};
 
 use npyz::{DType, Endianness, NpyHeader, Order, TimeUnits, TypeChar, TypeStr};
 
-use super::binary::{Number, cut_short, damaged, date, guarded, hex, timestamp};
-use super::sheet::{Reader, Sheet};
-use super::system::System;
+use crate::formats::import::binary::{Number, cut_short, damaged, date, guarded, hex, timestamp};
+use crate::formats::import::sheet::{Reader, Sheet};
+use crate::formats::import::system::System;
 use crate::limits::{self, DIMENSIONS, RECORD_BYTES};
 use crate::{Error, Result, Value};
 
@@ -17,7 +17,7 @@ const HEADER_BYTES: usize = 1 << 16;
 const HEADER_NESTING: usize = 8;
 const BLOCK_BYTES: usize = 1 << 18;
 
-pub(super) fn open(file: File, sheet: &mut Sheet) -> Result<Box<dyn Reader>> {
+pub(crate) fn open(file: File, sheet: &mut Sheet) -> Result<Box<dyn Reader>> {
     guarded(FORMAT, || Ok(Box::new(Array::open(file, sheet)?) as _))
 }
 

@@ -8,8 +8,8 @@ use serde::de::{self, Deserializer, SeqAccess, Visitor};
 use wkt::Wkt;
 use wkt::types::Polygon;
 
-use super::Input;
-use super::input::quoted;
+use crate::formats::Input;
+use crate::formats::import::input::quoted;
 use crate::geometry::Polygons;
 use crate::limits::{NESTING, POLYGON_BYTES};
 use crate::{Error, Region, Result};

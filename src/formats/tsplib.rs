@@ -1,9 +1,9 @@
 //! Reading the node list of a TSPLIB problem.
 
-use super::input::quoted;
-use super::sheet::{Reader, Sheet};
-use super::stream::Stream;
-use super::system::System;
+use crate::formats::import::input::quoted;
+use crate::formats::import::sheet::{Reader, Sheet};
+use crate::formats::import::stream::Stream;
+use crate::formats::import::system::System;
 use crate::{Error, Result, Value};
 
 /// The longest line, in bytes.
@@ -12,13 +12,13 @@ const LINE_BYTES: usize = 1 << 16;
 const SECTIONS: [&str; 2] = ["NODE_COORD_SECTION", "DISPLAY_DATA_SECTION"];
 
 /// Whether text begins as a TSPLIB file does.
-pub(super) fn begins(head: &[u8]) -> bool {
+pub(crate) fn begins(head: &[u8]) -> bool {
     let text = String::from_utf8_lossy(head);
     let mut keywords = text.lines().map(|line| line.split(':').next().unwrap_or_default().trim());
     keywords.any(|keyword| keyword == "EDGE_WEIGHT_TYPE" || SECTIONS.contains(&keyword))
 }
 
-pub(super) fn open<'a>(stream: Stream<'a>, sheet: &mut Sheet) -> Result<Box<dyn Reader + 'a>> {
+pub(crate) fn open<'a>(stream: Stream<'a>, sheet: &mut Sheet) -> Result<Box<dyn Reader + 'a>> {
     let column = sheet.add_column("node")?;
     let mut nodes =
         Nodes { stream, line: 0, column, weights: String::new(), promised: None, found: 0 };

@@ -1,11 +1,11 @@
 //! The point of a simple-features geometry, as GeoParquet and FlatGeobuf hold it.
 
-use super::sheet::Sheet;
 use crate::Result;
+use crate::formats::import::sheet::Sheet;
 
 /// NaN stands for a coordinate that is absent.
 #[derive(Clone, Copy)]
-pub(super) struct Vertex {
+pub(crate) struct Vertex {
     pub x: f64,
     pub y: f64,
     pub z: f64,
@@ -31,7 +31,7 @@ impl Vertex {
 }
 
 /// The name of a type of geometry. WKB and FlatGeobuf number them alike.
-pub(super) fn type_name(code: u32) -> &'static str {
+pub(crate) fn type_name(code: u32) -> &'static str {
     const NAMES: [&str; 18] = [
         "Geometry",
         "Point",

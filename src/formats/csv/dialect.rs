@@ -4,8 +4,8 @@
 //! header's width. Failing that, it gives rows of one width.
 
 use super::rows::{BLANKS, Rows};
-use crate::formats::roles::{best_fit, is_coordinate, is_missing, is_wkt_point, same_name};
-use crate::formats::stream::Stream;
+use crate::formats::import::roles::{best_fit, is_coordinate, is_missing, is_wkt_point, same_name};
+use crate::formats::import::stream::Stream;
 use crate::formats::{Header, Import};
 
 /// Commas come late, since they also stand inside numbers and names.

@@ -9,10 +9,10 @@ use rows::{BLANKS, Rows};
 pub(super) use write::CsvEncoder;
 
 use super::Import;
-use super::names::distinct;
-use super::source::{COLUMNS, Field, SAMPLE_ROWS, Source, Survey};
-use super::stream::Stream;
+use crate::formats::import::source::{COLUMNS, Field, SAMPLE_ROWS, Source, Survey};
+use crate::formats::import::stream::Stream;
 use crate::limits::{self, NAME_BYTES};
+use crate::names::distinct;
 use crate::{Error, Result, Value};
 
 /// How much of a file its dialect and its sample come from.

@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use crate::formats::source::COLUMNS;
-use crate::formats::stream::Stream;
+use crate::formats::import::source::COLUMNS;
+use crate::formats::import::stream::Stream;
 use crate::limits::RECORD_BYTES;
 use crate::{Error, Result};
 

@@ -1,7 +1,7 @@
 //! Writing CSV as in RFC 4180.
 
 use crate::Value;
-use crate::formats::encoder::{Encoder, put_plain};
+use crate::formats::export::encoder::{Encoder, put_plain};
 
 pub struct CsvEncoder {
     escape_formulas: bool,

@@ -9,10 +9,10 @@ use flatgeobuf::{
 };
 
 use super::{MAGIC, PLANAR};
-use crate::formats::binary::{Number, cut_short, damaged, guarded, hex};
 use crate::formats::from_json;
-use crate::formats::sheet::{Reader, Sheet, not_a_point};
-use crate::formats::system::System;
+use crate::formats::import::binary::{Number, cut_short, damaged, guarded, hex};
+use crate::formats::import::sheet::{Reader, Sheet, not_a_point};
+use crate::formats::import::system::System;
 use crate::formats::vertex::{Vertex, type_name};
 use crate::limits::{self, RECORD_BYTES};
 use crate::{Error, Result, Value};

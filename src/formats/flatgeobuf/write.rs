@@ -9,8 +9,8 @@ use flatgeobuf::{
 };
 
 use super::{MAGIC, PLANAR};
-use crate::formats::census::{Census, Kind, present};
-use crate::formats::fields::PointFields;
+use crate::formats::export::census::{Census, Kind, present};
+use crate::formats::export::fields::PointFields;
 use crate::{Collection, Error, Result, Space};
 
 pub(in crate::formats) fn write(

@@ -6,8 +6,8 @@ use las::point::Format;
 use las::raw::Point;
 use las::raw::point::{Flags, ScanAngle};
 
-use crate::formats::binary::Number;
-use crate::formats::sheet::Sheet;
+use crate::formats::import::binary::Number;
+use crate::formats::import::sheet::Sheet;
 use crate::{Result, Value};
 
 type Getter = fn(&Point) -> Option<Value>;

@@ -16,8 +16,8 @@ use las::raw::{Header, Point};
 use self::attributes::Attributes;
 use self::compressed::Compressed;
 use self::records::Records;
-use super::binary::{cut_short, damaged, guarded};
-use super::sheet::{Reader, Sheet};
+use crate::formats::import::binary::{cut_short, damaged, guarded};
+use crate::formats::import::sheet::{Reader, Sheet};
 use crate::{Error, Result};
 
 const FORMAT: &str = "LAS";

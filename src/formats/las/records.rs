@@ -7,8 +7,8 @@ use las::raw::Header;
 
 use super::FORMAT;
 use crate::Result;
-use crate::formats::binary::cut_short;
-use crate::formats::system::System;
+use crate::formats::import::binary::cut_short;
+use crate::formats::import::system::System;
 use crate::limits::{self, RECORD_BYTES};
 
 #[derive(Default)]

@@ -6,9 +6,9 @@ use parquet::schema::types::Type;
 use serde_json::Value as Json;
 
 use super::{FORMAT, MARKER};
-use crate::formats::binary::damaged;
-use crate::formats::sheet::not_a_point;
-use crate::formats::system::System;
+use crate::formats::import::binary::damaged;
+use crate::formats::import::sheet::not_a_point;
+use crate::formats::import::system::System;
 use crate::formats::vertex::type_name;
 use crate::limits::DIMENSIONS;
 use crate::{Error, Result};

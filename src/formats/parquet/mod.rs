@@ -12,8 +12,8 @@ use parquet::errors::ParquetError;
 pub(super) use read::open;
 pub(super) use write::write;
 
-use super::binary::damaged;
 use crate::Error;
+use crate::formats::import::binary::damaged;
 
 const FORMAT: &str = "Parquet";
 

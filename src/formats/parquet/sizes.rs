@@ -10,7 +10,7 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use parquet::file::metadata::RowGroupMetaData;
 
 use super::FORMAT;
-use crate::formats::binary::{cut_short, damaged};
+use crate::formats::import::binary::{cut_short, damaged};
 use crate::limits::{self, NESTING, RECORD_BYTES};
 use crate::{Error, Result};
 

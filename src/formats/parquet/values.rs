@@ -5,7 +5,7 @@ use parquet::record::Field;
 use parquet::schema::types::Type;
 
 use crate::Value;
-use crate::formats::binary::{date, hex, shortest, time, timestamp};
+use crate::formats::import::binary::{date, hex, shortest, time, timestamp};
 use crate::formats::{from_json, to_json};
 
 /// Converts a field of a column of type `declared`, which knows what the field does not: the unit

@@ -1,6 +1,6 @@
 //! Points in well-known binary, ISO or extended. Nothing nests deeper than a point in a MultiPoint.
 
-use crate::formats::sheet::not_a_point;
+use crate::formats::import::sheet::not_a_point;
 use crate::formats::vertex::{Vertex, type_name};
 use crate::{Error, Result};
 

@@ -18,9 +18,9 @@ use serde_json::json;
 
 use super::sink::Sink;
 use super::{MARKER, translate, wkb};
-use crate::formats::census::{Census, Kind, present};
-use crate::formats::fields::PointFields;
-use crate::formats::names::distinct;
+use crate::formats::export::census::{Census, Kind, present};
+use crate::formats::export::fields::PointFields;
+use crate::names::distinct;
 use crate::{Collection, Result, Space};
 
 const GEOMETRY: &str = "geometry";

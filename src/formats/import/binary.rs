@@ -10,19 +10,19 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use crate::{Error, Result, Value};
 
 #[cold]
-pub(super) fn damaged(format: &str, what: impl Display) -> Error {
+pub(crate) fn damaged(format: &str, what: impl Display) -> Error {
     // A decoder may quote a whole value.
     let what: String = what.to_string().chars().take(200).collect();
     Error::Malformed(format!("the {format} file is damaged: {what}"))
 }
 
 #[cold]
-pub(super) fn cut_short(format: &str) -> Error {
+pub(crate) fn cut_short(format: &str) -> Error {
     Error::Malformed(format!("the {format} file is cut short"))
 }
 
 /// Runs a decoder, which may trust its input and panic on a damaged one.
-pub(super) fn guarded<T>(format: &str, call: impl FnOnce() -> Result<T>) -> Result<T> {
+pub(crate) fn guarded<T>(format: &str, call: impl FnOnce() -> Result<T>) -> Result<T> {
     match catch_unwind(AssertUnwindSafe(call)) {
         Ok(Err(Error::Io { cause, .. })) if cause.kind() == ErrorKind::UnexpectedEof => {
             Err(cut_short(format))
@@ -37,7 +37,7 @@ pub(super) fn guarded<T>(format: &str, call: impl FnOnce() -> Result<T>) -> Resu
 
 /// How the bytes of a number are to be read.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Number {
+pub(crate) enum Number {
     Signed,
     Unsigned,
     Float,
@@ -58,11 +58,11 @@ impl Number {
 }
 
 /// The number that a 32-bit float prints as: 0.1, not 0.10000000149011612.
-pub(super) fn shortest(number: f32) -> Value {
+pub(crate) fn shortest(number: f32) -> Value {
     Value::Float(zmij::Buffer::new().format(number).parse().unwrap_or(number.into()))
 }
 
-pub(super) fn hex(bytes: &[u8]) -> String {
+pub(crate) fn hex(bytes: &[u8]) -> String {
     let mut text = String::with_capacity(2 * bytes.len());
     for byte in bytes {
         write!(text, "{byte:02x}").ok();
@@ -71,7 +71,7 @@ pub(super) fn hex(bytes: &[u8]) -> String {
 }
 
 /// The ISO 8601 date that is this many days after 1 January 1970.
-pub(super) fn date(days: i64) -> String {
+pub(crate) fn date(days: i64) -> String {
     // Years that begin in March end with their leap day, and repeat every 146,097 days.
     let days = i128::from(days) + 719_468;
     let (era, day) = (days.div_euclid(146_097), days.rem_euclid(146_097));
@@ -83,7 +83,7 @@ pub(super) fn date(days: i64) -> String {
 }
 
 /// The time of day, from ticks of 10<sup>-digits</sup> seconds since midnight.
-pub(super) fn time(ticks: i64, digits: u32) -> String {
+pub(crate) fn time(ticks: i64, digits: u32) -> String {
     let second = 10_i64.pow(digits);
     let (seconds, rest) = (ticks.div_euclid(second), ticks.rem_euclid(second));
     let (hours, minutes, width) = (seconds / 3600, seconds / 60 % 60, digits as usize);
@@ -92,7 +92,7 @@ pub(super) fn time(ticks: i64, digits: u32) -> String {
 }
 
 /// The date and time, from ticks of 10<sup>-digits</sup> seconds since 1970. At most 9 digits.
-pub(super) fn timestamp(ticks: i64, digits: u32) -> String {
+pub(crate) fn timestamp(ticks: i64, digits: u32) -> String {
     let day = 86_400 * 10_i64.pow(digits);
     format!("{}T{}", date(ticks.div_euclid(day)), time(ticks.rem_euclid(day), digits))
 }

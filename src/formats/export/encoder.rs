@@ -1,10 +1,10 @@
 //! What writing rows needs of a format, and the text of a value that the formats share.
 
-use super::json::put_json;
 use crate::Value;
+use crate::formats::json::put_json;
 
 /// Turns rows into bytes. A row has one field a column, which is `None` where it has no value.
-pub(super) trait Encoder: Send {
+pub(crate) trait Encoder: Send {
     fn row(&mut self, out: &mut Vec<u8>, fields: &[Option<Value>]);
 
     /// Appends whatever follows the last row.
@@ -13,7 +13,7 @@ pub(super) trait Encoder: Send {
 
 /// Appends the shortest text that reads back as `number`.
 #[inline]
-pub(super) fn put_number(out: &mut Vec<u8>, number: f64) {
+pub(crate) fn put_number(out: &mut Vec<u8>, number: f64) {
     let mut buffer = zmij::Buffer::new();
     let text = buffer.format(number);
     match text.split_once('+') {
@@ -24,7 +24,7 @@ pub(super) fn put_number(out: &mut Vec<u8>, number: f64) {
 
 /// Appends a value for a format that has only text.
 #[inline]
-pub(super) fn put_plain(out: &mut Vec<u8>, value: &Value) {
+pub(crate) fn put_plain(out: &mut Vec<u8>, value: &Value) {
     match value {
         Value::Null => {}
         Value::Float(number) => put_number(out, *number),

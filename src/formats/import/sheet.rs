@@ -18,14 +18,14 @@ use crate::{Error, Result, Value};
 /// About how much memory a sample may take.
 const SAMPLE_BYTES: usize = 4 << 20;
 
-pub(super) trait Reader {
+pub(crate) trait Reader {
     /// Fills one row, if there is one. An error ends the file; the caller adds its place.
     fn read(&mut self, sheet: &mut Sheet) -> Result<bool>;
 }
 
 /// What a [`Reader`] writes to.
 #[derive(Default)]
-pub(super) struct Sheet {
+pub(crate) struct Sheet {
     columns: Vec<String>,
     places: FxHashMap<String, usize>,
     row: Row,
@@ -51,7 +51,7 @@ impl Sheet {
         limits::enforce("the length of a column's name", name.len(), NAME_BYTES)?;
         let made_up = format!("column_{}", self.columns.len() + 1);
         let shown = if name.trim().is_empty() { &made_up } else { name };
-        let free = super::names::unused(shown, |name| self.places.contains_key(name));
+        let free = crate::names::unused(shown, |name| self.places.contains_key(name));
         self.places.entry(name.to_owned()).or_insert(self.columns.len());
         self.places.insert(free.clone(), self.columns.len());
         self.columns.push(free);
@@ -108,7 +108,7 @@ impl Sheet {
     }
 }
 
-pub(super) fn not_a_point(kind: &str) -> Error {
+pub(crate) fn not_a_point(kind: &str) -> Error {
     Error::Malformed(format!(
         "the geometry is a {}, and Quadrel stores only points; convert it to points first, or \
          pass over such rows with --skip-bad",
@@ -117,7 +117,7 @@ pub(super) fn not_a_point(kind: &str) -> Error {
 }
 
 /// A [`Reader`] as a [`Source`].
-pub(super) struct SheetSource<'a> {
+pub(crate) struct SheetSource<'a> {
     name: String,
     reader: Box<dyn Reader + 'a>,
     sheet: Sheet,

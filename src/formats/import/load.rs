@@ -2,22 +2,22 @@
 
 use std::cell::Cell;
 
-use super::names::unused;
 use super::recognise::Opened;
 use super::roles::{Locator, Roles};
 use super::source::{Field, Source};
 use super::stream::blame;
 use super::system::System;
-use super::{Import, Imported};
 use crate::collection::{Change, Extras};
+use crate::formats::{Import, Imported};
 use crate::limits::DIMENSIONS;
+use crate::names::unused;
 use crate::store::codec::put_varint;
 use crate::{Error, Loader, Monitor, Result, Space, Value};
 
 /// How many bad rows, and how many ways of reading a file, a summary describes.
 const DESCRIBED: usize = 10;
 
-pub(super) struct Load<'a, 'tx> {
+pub(crate) struct Load<'a, 'tx> {
     import: &'a Import,
     pub loader: Loader<'a, 'tx>,
     pub summary: Imported,

@@ -3,7 +3,7 @@
 use super::candidates::words;
 use super::notation::Notation;
 use crate::Result;
-use crate::formats::source::{Field, Source};
+use crate::formats::import::source::{Field, Source};
 
 /// For each axis, the positive and the negative hemisphere.
 const NAMES: [[&str; 2]; 2] = [["east", "west"], ["north", "south"]];

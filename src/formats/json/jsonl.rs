@@ -1,10 +1,10 @@
 //! JSON Lines: one object a row, without the fields that the row lacks.
 
-use super::encoder::Encoder;
-use super::json::put_object;
+use super::put_object;
 use crate::Value;
+use crate::formats::export::encoder::Encoder;
 
-pub(super) struct JsonLinesEncoder {
+pub(crate) struct JsonLinesEncoder {
     pub columns: Vec<String>,
 }
 

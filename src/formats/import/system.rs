@@ -3,7 +3,7 @@
 use serde_json::Value as Json;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum System {
+pub(crate) enum System {
     Geographic,
     Planar,
     /// Geographic if the values fit the globe.

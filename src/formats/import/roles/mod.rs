@@ -5,11 +5,11 @@ mod choice;
 mod hemisphere;
 mod notation;
 
-pub(super) use candidates::{best_fit, same_name};
+pub(crate) use candidates::{best_fit, same_name};
 use choice::Chooser;
 use hemisphere::Hemisphere;
 use notation::Notation;
-pub(super) use notation::{is_coordinate, is_missing, is_wkt_point};
+pub(crate) use notation::{is_coordinate, is_missing, is_wkt_point};
 
 use super::Import;
 use super::source::Source;
@@ -18,10 +18,10 @@ use crate::limits::DIMENSIONS;
 use crate::{Error, Position, Result, Space};
 
 /// The space and the axis names of the collection that a file must fit.
-pub(super) type Target<'a> = (Space, &'a [String]);
+pub(crate) type Target<'a> = (Space, &'a [String]);
 
 /// Where a row has its position. Both lists are in the order of the axes, so longitude comes first.
-pub(super) enum Locator {
+pub(crate) enum Locator {
     Columns(Vec<usize>),
     /// Some coordinates of the WKT in a column, or with no column of the row's geometry.
     Point {
@@ -47,7 +47,7 @@ impl Locator {
     }
 }
 
-pub(super) struct Roles {
+pub(crate) struct Roles {
     pub space: Space,
     pub locator: Locator,
     pub notation: Notation,

@@ -5,16 +5,16 @@ use std::fs::File;
 use std::io::Seek;
 use std::rc::Rc;
 
-use super::csv::CsvSource;
 use super::encoding::{self, Found};
 use super::sheet::{Reader, Sheet, SheetSource};
 use super::source::Source;
 use super::stream::{Stream, blame};
-use super::{Format, Import, Input, features, format, tsplib};
+use crate::formats::csv::CsvSource;
+use crate::formats::{Format, Import, Input, format, json, tsplib};
 use crate::{Error, Monitor, Result};
 
 /// An input that is ready to be read.
-pub(super) struct Opened<'a> {
+pub(crate) struct Opened<'a> {
     pub source: Box<dyn Source + 'a>,
     pub name: String,
     format: Format,
@@ -37,7 +37,7 @@ impl Opened<'_> {
 }
 
 /// What opening an input needs to know besides the input.
-pub(super) struct Opener<'i> {
+pub(crate) struct Opener<'i> {
     pub import: &'i Import,
     /// The names that the coordinates have in the collection, if it exists.
     pub axes: &'i [String],
@@ -122,13 +122,13 @@ impl Opener<'_> {
 fn binary(format: Format, file: File, sheet: &mut Sheet) -> Result<Box<dyn Reader>> {
     match format {
         #[cfg(feature = "parquet")]
-        Format::Parquet => super::parquet::open(file, sheet),
+        Format::Parquet => crate::formats::parquet::open(file, sheet),
         #[cfg(feature = "flatgeobuf")]
-        Format::FlatGeobuf => super::flatgeobuf::open(file, sheet),
+        Format::FlatGeobuf => crate::formats::flatgeobuf::open(file, sheet),
         #[cfg(feature = "las")]
-        Format::Las => super::las::open(file, sheet),
+        Format::Las => crate::formats::las::open(file, sheet),
         #[cfg(feature = "npy")]
-        Format::Npy => super::npy::open(file, sheet),
+        Format::Npy => crate::formats::npy::open(file, sheet),
         _ => Err(format.left_out()),
     }
 }
@@ -137,9 +137,9 @@ fn text<'a>(format: Format, stream: Stream<'a>, sheet: &mut Sheet) -> Result<Box
     match format {
         Format::Tsplib => tsplib::open(stream, sheet),
         #[cfg(feature = "gpx")]
-        Format::Gpx => super::gpx::open(stream, sheet),
+        Format::Gpx => crate::formats::gpx::open(stream, sheet),
         Format::Table => Err(Error::invalid("format", "a table cannot be read; use csv")),
-        _ if format.holds_rows() => features::open(stream),
+        _ if format.holds_rows() => json::read::open(stream),
         _ => Err(format.left_out()),
     }
 }

@@ -14,7 +14,7 @@ const HELD_BYTES: usize = 1 << 20;
 const WIDEST: usize = 80;
 const GAP: usize = 2;
 
-pub(super) struct TableEncoder {
+pub(crate) struct TableEncoder {
     widths: Vec<usize>,
     /// Whether each column had only numbers in the held rows. Those go to the right.
     numeric: Vec<bool>,

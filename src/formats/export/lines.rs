@@ -2,9 +2,9 @@
 
 use std::io::Write;
 
-use super::geojson::Geometry;
 use super::rows::Layout;
-use super::{Format, PointWriter, RowWriter};
+use crate::formats::json::geojson::Geometry;
+use crate::formats::{Format, PointWriter, RowWriter};
 use crate::{Collection, Edge, Error, Neighbor, Position, Properties, Result, Space, Value};
 
 /// Writes edges as `a,b,distance`. In GeoJSON each is a line, cut at the 180th meridian.

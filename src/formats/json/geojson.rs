@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use super::Format;
-use super::encoder::Encoder;
-use super::json::{put_array, put_json, put_object};
+use super::{put_array, put_json, put_object};
 use crate::Value;
+use crate::formats::Format;
+use crate::formats::export::encoder::Encoder;
 
 /// Which fields of a row make its geometry. The others are the feature's properties.
 #[derive(Clone, Default)]
-pub(super) enum Geometry {
+pub(crate) enum Geometry {
     #[default]
     None,
     Point(Range<usize>),
@@ -17,7 +17,7 @@ pub(super) enum Geometry {
     Appended,
 }
 
-pub(super) struct GeoJsonEncoder {
+pub(crate) struct GeoJsonEncoder {
     format: Format,
     columns: Vec<String>,
     geometry: Geometry,

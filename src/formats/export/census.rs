@@ -6,7 +6,7 @@ use crate::{Collection, Result, Value};
 
 /// The narrowest type that holds every value of a column.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     Bool,
     Signed,
     Unsigned,
@@ -46,7 +46,7 @@ impl Kind {
     }
 }
 
-pub(super) struct Census {
+pub(crate) struct Census {
     /// The type of each of the fields.
     pub kinds: Vec<Kind>,
     /// The least x and y, and then the greatest, unless there are no points.
@@ -88,6 +88,6 @@ impl Census {
 }
 
 /// These formats have one way to say both absent and null.
-pub(super) fn present(field: &Option<Value>) -> Option<&Value> {
+pub(crate) fn present(field: &Option<Value>) -> Option<&Value> {
     field.as_ref().filter(|value| !matches!(value, Value::Null))
 }

@@ -3,11 +3,11 @@
 
 use serde_json::{Map, Value as Json};
 
-use super::json::value_of;
 use super::scanner::{Scanner, Stops};
-use super::sheet::{Reader, Sheet, not_a_point};
-use super::stream::Stream;
-use super::system::System;
+use super::value_of;
+use crate::formats::import::sheet::{Reader, Sheet, not_a_point};
+use crate::formats::import::stream::Stream;
+use crate::formats::import::system::System;
 use crate::{Error, Result};
 
 const GEOMETRIES: [&str; 7] = [
@@ -20,7 +20,7 @@ const GEOMETRIES: [&str; 7] = [
     "GeometryCollection",
 ];
 
-pub(super) fn open<'a>(mut stream: Stream<'a>) -> Result<Box<dyn Reader + 'a>> {
+pub(crate) fn open<'a>(mut stream: Stream<'a>) -> Result<Box<dyn Reader + 'a>> {
     let head = stream.head(1 << 16)?.trim_ascii_start();
     if head.is_empty() {
         return Err(Error::Malformed("the input is empty".into()));
@@ -60,7 +60,7 @@ impl Reader for Features<'_> {
             Ok(Json::Object(object)) => self.row(object, sheet)?,
             Ok(Json::Null) => {}
             Ok(_) => {
-                let found = super::input::quoted(text);
+                let found = crate::formats::import::input::quoted(text);
                 sheet.spoil(Error::Malformed(format!("expected a JSON object, found {found}")));
             }
             Err(error) if error.is_eof() && !self.lines => return Err(cut_short()),
@@ -220,7 +220,7 @@ fn coordinates(geometry: &Json) -> Result<Vec<f64>> {
         .map(|list| &list[..list.iter().rposition(|x| !x.is_null()).map_or(0, |last| last + 1)]);
     let number = |json: &Json| json.as_f64().or_else(|| json.as_str()?.trim().parse().ok());
     list.and_then(|list| list.iter().map(number).collect()).ok_or_else(|| {
-        let found = super::input::quoted(geometry.to_string());
+        let found = crate::formats::import::input::quoted(geometry.to_string());
         Error::Malformed(format!(
             "expected a GeoJSON point with numbers as coordinates, found {found}"
         ))

@@ -2,21 +2,21 @@
 
 use std::borrow::Cow;
 
-use super::encoder::put_plain;
 use super::input::quoted;
 use super::system::System;
+use crate::formats::export::encoder::put_plain;
 use crate::limits::{DIMENSIONS, PROPERTY_NAMES};
 use crate::{Error, Result, Value};
 
 /// The most columns of a file: every property, every coordinate, an id, a key and a weight.
-pub(super) const COLUMNS: usize = PROPERTY_NAMES + DIMENSIONS + 3;
+pub(crate) const COLUMNS: usize = PROPERTY_NAMES + DIMENSIONS + 3;
 
 /// The most rows of a sample.
-pub(super) const SAMPLE_ROWS: usize = 1000;
+pub(crate) const SAMPLE_ROWS: usize = 1000;
 
 /// A cursor over rows. Only [`advance`](Self::advance) places its errors in the file; the importer
 /// places the others, which spoil one row only, with [`fault`](Self::fault).
-pub(super) trait Source {
+pub(crate) trait Source {
     /// The names of the columns, which are distinct and not empty. A later row may add more.
     fn columns(&self) -> &[String];
 
@@ -45,7 +45,7 @@ pub(super) trait Source {
 
 /// The first rows of a file, and what the file says of itself.
 #[derive(Default)]
-pub(super) struct Survey {
+pub(crate) struct Survey {
     pub rows: Vec<Vec<Option<Value>>>,
     /// The geometries of those rows that have one.
     pub geometries: Vec<Vec<f64>>,
@@ -66,7 +66,7 @@ impl Survey {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Field<'a> {
+pub(crate) enum Field<'a> {
     Absent,
     /// UTF-8, unless the file is at fault.
     Text(&'a [u8]),

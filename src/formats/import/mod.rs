@@ -1,14 +1,26 @@
 //! Streaming files into a collection, all or nothing.
 
+#[cfg(any(feature = "flatgeobuf", feature = "las", feature = "npy", feature = "parquet"))]
+pub(super) mod binary;
+pub(super) mod encoding;
+pub(super) mod input;
+pub(super) mod load;
+pub(super) mod recognise;
+pub(super) mod roles;
+pub(super) mod sheet;
+pub(super) mod source;
+pub(super) mod stream;
+pub(super) mod system;
+
 use std::fmt;
 use std::rc::Rc;
 
-use super::load::Load;
-use super::recognise::Opener;
-use super::roles::Roles;
-use super::source::Source;
-use super::{Format, Input, encoding};
+use crate::formats::{Format, Input};
 use crate::{Collection, CollectionMut, Error, Position, Result, Space, Transaction};
+use load::Load;
+use recognise::Opener;
+use roles::Roles;
+use source::Source;
 
 /// How to read files of points.
 ///
@@ -33,17 +45,17 @@ use crate::{Collection, CollectionMut, Error, Position, Result, Space, Transacti
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Import {
-    pub(super) coordinates: Option<Vec<String>>,
-    pub(super) geographic: Option<bool>,
-    pub(super) id: Option<String>,
-    pub(super) key: Option<String>,
-    pub(super) weight: Option<String>,
-    pub(super) skip_bad: bool,
-    pub(super) format: Option<Format>,
-    pub(super) encoding: Option<String>,
-    pub(super) delimiter: Option<char>,
-    pub(super) decimal_mark: Option<char>,
-    pub(super) header: Option<Header>,
+    pub(crate) coordinates: Option<Vec<String>>,
+    pub(crate) geographic: Option<bool>,
+    pub(crate) id: Option<String>,
+    pub(crate) key: Option<String>,
+    pub(crate) weight: Option<String>,
+    pub(crate) skip_bad: bool,
+    pub(crate) format: Option<Format>,
+    pub(crate) encoding: Option<String>,
+    pub(crate) delimiter: Option<char>,
+    pub(crate) decimal_mark: Option<char>,
+    pub(crate) header: Option<Header>,
 }
 
 /// Where delimited text has its header.

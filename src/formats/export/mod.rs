@@ -1,5 +1,13 @@
 //! Writing a whole collection, so that a file is either complete or as it was.
 
+#[cfg(any(feature = "flatgeobuf", feature = "parquet"))]
+pub(super) mod census;
+pub(super) mod encoder;
+pub(super) mod fields;
+pub(super) mod lines;
+pub(super) mod rows;
+pub(super) mod table;
+
 use std::fs::File;
 use std::io::Write;
 use std::path::Path;
@@ -7,11 +15,11 @@ use std::path::Path;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-use super::fields::PointFields;
-use super::format::is_gzip;
-use super::{Format, PointWriter};
+use crate::formats::format::is_gzip;
+use crate::formats::{Format, PointWriter};
 use crate::store::deliver;
 use crate::{Collection, Result};
+use fields::PointFields;
 
 /// How to write every point of a collection, with the columns of a [`PointWriter`]. Text formats
 /// are in order of id, and binary ones in Q-order. Payloads are left out.
@@ -43,11 +51,11 @@ impl Export {
     pub fn to_writer(&self, collection: &Collection, mut out: impl Write + Send) -> Result<u64> {
         match self.format.unwrap_or(Format::Csv) {
             #[cfg(feature = "parquet")]
-            Format::Parquet => super::parquet::write(collection, &mut out)?,
+            Format::Parquet => crate::formats::parquet::write(collection, &mut out)?,
             #[cfg(not(feature = "parquet"))]
             Format::Parquet => return Err(Format::Parquet.left_out()),
             #[cfg(feature = "flatgeobuf")]
-            Format::FlatGeobuf => super::flatgeobuf::write(collection, &mut out)?,
+            Format::FlatGeobuf => crate::formats::flatgeobuf::write(collection, &mut out)?,
             #[cfg(not(feature = "flatgeobuf"))]
             Format::FlatGeobuf => return Err(Format::FlatGeobuf.left_out()),
             format => self.write_rows(collection, format, &mut out)?,

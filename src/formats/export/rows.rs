@@ -3,21 +3,21 @@
 use std::fmt;
 use std::io::Write;
 
-use super::Format;
-use super::csv::CsvEncoder;
 use super::encoder::Encoder;
 use super::fields::PointFields;
-use super::geojson::{GeoJsonEncoder, Geometry};
-use super::jsonl::JsonLinesEncoder;
-use super::names::distinct;
 use super::table::TableEncoder;
+use crate::formats::Format;
+use crate::formats::csv::CsvEncoder;
+use crate::formats::json::geojson::{GeoJsonEncoder, Geometry};
+use crate::formats::json::jsonl::JsonLinesEncoder;
+use crate::names::distinct;
 use crate::{Collection, Error, Point, Result, Space, Value};
 
 const BUFFER: usize = 1 << 16;
 
 /// What some formats need to know of rows besides their names.
 #[derive(Default)]
-pub(super) struct Layout {
+pub(crate) struct Layout {
     pub geometry: Geometry,
     pub planar: bool,
     pub escape_formulas: bool,
@@ -54,7 +54,7 @@ impl<W: Write> RowWriter<W> {
         Self::begin(out, format, names, Layout::default())
     }
 
-    pub(super) fn begin(
+    pub(crate) fn begin(
         out: W,
         format: Format,
         names: Vec<String>,
@@ -90,7 +90,7 @@ impl<W: Write> RowWriter<W> {
     }
 
     /// Writes a row that is known to fit.
-    pub(super) fn emit(&mut self, row: impl IntoIterator<Item = Value>) -> Result<()> {
+    pub(crate) fn emit(&mut self, row: impl IntoIterator<Item = Value>) -> Result<()> {
         self.take(row);
         self.encode()
     }
@@ -145,7 +145,7 @@ impl<'a, W: Write> PointWriter<'a, W> {
         Self::begin(out, format, PointFields::new(collection, true, true), false)
     }
 
-    pub(super) fn begin(
+    pub(crate) fn begin(
         out: W,
         format: Format,
         fields: PointFields<'a>,

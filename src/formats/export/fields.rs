@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::names::distinct;
+use crate::names::distinct;
 use crate::{Collection, Error, Point, Result, Value};
 
 /// `query` if asked for, `id`, the coordinates, `distance` if asked for, the key and the weight if
 /// the collection has any, and the properties.
 #[derive(Debug)]
-pub(super) struct PointFields<'a> {
+pub(crate) struct PointFields<'a> {
     pub collection: &'a Collection,
     /// They are distinct.
     pub names: Vec<String>,

@@ -6,7 +6,7 @@ use crate::{Error, Result};
 
 const BUFFER: usize = 1 << 16;
 
-pub(super) struct Stream<'a> {
+pub(crate) struct Stream<'a> {
     name: String,
     source: Box<dyn Read + 'a>,
     buffer: Vec<u8>,
@@ -106,13 +106,13 @@ impl BufRead for Stream<'_> {
 
 /// A reader can fail with one of our errors, such as a cancellation.
 #[cold]
-pub(super) fn unreadable(name: &str, cause: io::Error) -> Error {
+pub(crate) fn unreadable(name: &str, cause: io::Error) -> Error {
     cause.downcast().unwrap_or_else(|cause| Error::io(name.as_ref(), cause))
 }
 
 /// Blames a file as a whole, unless the cause has its place or is no fault of the contents.
 #[cold]
-pub(super) fn blame(file: &str, cause: Error) -> Error {
+pub(crate) fn blame(file: &str, cause: Error) -> Error {
     match cause {
         Error::Io { path: None, cause } => unreadable(file, cause),
         Error::Input { .. } | Error::Io { .. } | Error::Cancelled => cause,

@@ -2,11 +2,11 @@
 //!
 //! The scanner only follows strings and brackets. Whether a value is sound is the parser's affair.
 
-use super::stream::Stream;
+use crate::formats::import::stream::Stream;
 use crate::limits::RECORD_BYTES;
 use crate::{Error, Result};
 
-pub(super) struct Scanner<'a> {
+pub(crate) struct Scanner<'a> {
     pub stream: Stream<'a>,
     /// The value that is being scanned.
     pub text: Vec<u8>,
@@ -17,7 +17,7 @@ pub(super) struct Scanner<'a> {
 
 /// Where a scan stops besides at the end of its value.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Stops {
+pub(crate) struct Stops {
     /// At the end of a line, so that a broken value spoils no other.
     pub line: bool,
     /// Before an array that is the member `features` of the value.

@@ -40,23 +40,23 @@ impl<'a> Input<'a> {
         Self { name: name.into(), origin: Origin::Reader(Box::new(reader)) }
     }
 
-    pub(super) fn name(&self) -> &str {
+    pub(crate) fn name(&self) -> &str {
         &self.name
     }
 
     /// The path, if it leads to a regular file.
-    pub(super) fn file(&self) -> Option<&Path> {
+    pub(crate) fn file(&self) -> Option<&Path> {
         let Origin::Path(path) = &self.origin else { return None };
         path.is_file().then_some(path)
     }
 
     /// The stored size in bytes, if it is known.
-    pub(super) fn size(&self) -> Option<u64> {
+    pub(crate) fn size(&self) -> Option<u64> {
         self.file()?.metadata().ok().map(|file| file.len())
     }
 
     /// Opens UTF-8 text, and passes its byte-order mark.
-    pub(super) fn open(self, tally: &Rc<Cell<u64>>) -> Result<Stream<'a>> {
+    pub(crate) fn open(self, tally: &Rc<Cell<u64>>) -> Result<Stream<'a>> {
         const MARK: &[u8] = b"\xef\xbb\xbf";
         let mut stream = self.open_bytes(tally)?.0;
         if stream.head(MARK.len())? == MARK {
@@ -67,7 +67,7 @@ impl<'a> Input<'a> {
 
     /// Opens the input, and says whether it is gzip. `tally` rises by each stored byte that is
     /// read.
-    pub(super) fn open_bytes(self, tally: &Rc<Cell<u64>>) -> Result<(Stream<'a>, bool)> {
+    pub(crate) fn open_bytes(self, tally: &Rc<Cell<u64>>) -> Result<(Stream<'a>, bool)> {
         let Self { name, origin } = self;
         let stored: Box<dyn Read + 'a> = match origin {
             Origin::Path(path) => Box::new(File::open(&path).map_err(|e| Error::io(&path, e))?),
@@ -99,7 +99,7 @@ impl<R: Read> Read for Tallied<R> {
 }
 
 /// Quotes a value from a file for a message: short, and with no control characters.
-pub(super) fn quoted(value: impl AsRef<[u8]>) -> String {
+pub(crate) fn quoted(value: impl AsRef<[u8]>) -> String {
     const SHOWN: usize = 60;
     let text = String::from_utf8_lossy(value.as_ref());
     let shown: String = text.chars().take(SHOWN).collect();

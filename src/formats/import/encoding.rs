@@ -18,9 +18,9 @@ use crate::{Error, Result};
 const EVIDENCE: usize = 1 << 17;
 
 /// The encoding of a stream, once it is known.
-pub(super) type Found = Rc<Cell<Option<&'static Encoding>>>;
+pub(crate) type Found = Rc<Cell<Option<&'static Encoding>>>;
 
-pub(super) fn named(label: &str) -> Result<&'static Encoding> {
+pub(crate) fn named(label: &str) -> Result<&'static Encoding> {
     let plain = label.to_ascii_lowercase().replace("latin-", "latin");
     Encoding::for_label_no_replacement(plain.as_bytes()).ok_or_else(|| {
         let reason = format_args!("{}; use one such as utf-8 or windows-1250", quoted(label));
@@ -29,7 +29,7 @@ pub(super) fn named(label: &str) -> Result<&'static Encoding> {
 }
 
 /// Decodes a stream. A byte-order mark outranks `given`, which outranks every guess.
-pub(super) fn decode<'a>(
+pub(crate) fn decode<'a>(
     mut stream: Stream<'a>,
     given: Option<&'static Encoding>,
 ) -> Result<(Stream<'a>, Found)> {

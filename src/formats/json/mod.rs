@@ -1,8 +1,13 @@
 //! JSON text to and from [`Value`]. The parser's own types stay out of the public interface.
 
+pub(super) mod geojson;
+pub(super) mod jsonl;
+pub(super) mod read;
+pub(super) mod scanner;
+
 use serde_json::Value as Json;
 
-use super::encoder::put_number;
+use crate::formats::export::encoder::put_number;
 use crate::{Error, Properties, Result, Value};
 
 /// Parses JSON. Objects keep their order, and a number is an integer if it is written as one and
@@ -27,7 +32,7 @@ pub fn to_json(value: &Value) -> String {
 }
 
 /// The parser refuses nesting past 128 levels, which bounds this recursion.
-pub(super) fn value_of(json: Json) -> Value {
+pub(crate) fn value_of(json: Json) -> Value {
     match json {
         Json::Null => Value::Null,
         Json::Bool(truth) => Value::Bool(truth),
@@ -42,7 +47,7 @@ pub(super) fn value_of(json: Json) -> Value {
     }
 }
 
-pub(super) fn put_json(out: &mut Vec<u8>, value: &Value) {
+pub(crate) fn put_json(out: &mut Vec<u8>, value: &Value) {
     match value {
         Value::Bool(truth) => out.extend_from_slice(if *truth { b"true" } else { b"false" }),
         Value::Integer(number) => {
@@ -56,7 +61,7 @@ pub(super) fn put_json(out: &mut Vec<u8>, value: &Value) {
     }
 }
 
-pub(super) fn put_array<'a>(out: &mut Vec<u8>, items: impl IntoIterator<Item = &'a Value>) {
+pub(crate) fn put_array<'a>(out: &mut Vec<u8>, items: impl IntoIterator<Item = &'a Value>) {
     out.push(b'[');
     for (at, item) in items.into_iter().enumerate() {
         if at > 0 {
@@ -67,7 +72,7 @@ pub(super) fn put_array<'a>(out: &mut Vec<u8>, items: impl IntoIterator<Item = &
     out.push(b']');
 }
 
-pub(super) fn put_object<'a>(
+pub(crate) fn put_object<'a>(
     out: &mut Vec<u8>,
     entries: impl Iterator<Item = (&'a str, &'a Value)>,
 ) {

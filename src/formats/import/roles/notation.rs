@@ -1,7 +1,7 @@
 //! How coordinates are written: decimal marks, degrees with minutes and seconds, and WKT points.
 
-use crate::formats::sheet::not_a_point;
-use crate::formats::source::Field;
+use crate::formats::import::sheet::not_a_point;
+use crate::formats::import::source::Field;
 use crate::{Error, Result, Value};
 
 /// How the numbers of a file are written.

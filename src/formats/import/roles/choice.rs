@@ -6,9 +6,9 @@ use super::notation::{Notation, angle, is_coordinate, is_missing, is_wkt_point, 
 use super::{Locator, Target};
 use crate::error::choices;
 use crate::formats::Import;
-use crate::formats::input::quoted;
-use crate::formats::source::{Field, Survey};
-use crate::formats::system::System;
+use crate::formats::import::input::quoted;
+use crate::formats::import::source::{Field, Survey};
+use crate::formats::import::system::System;
 use crate::{Error, Result, Space};
 
 pub struct Chooser<'a> {
