@@ -8,8 +8,9 @@ import time
 from pathlib import Path
 
 import numpy as np
-import quadrel
 from scipy.spatial import cKDTree
+
+import quadrel
 
 
 def show(seconds: list[float]) -> str:

@@ -15,9 +15,7 @@ from rtree import index
 from scipy.spatial import cKDTree
 
 
-def timed(
-    peer: int, task: int, work: Callable[[], Any], answer: Callable[[Any], float]
-) -> Any:
+def timed(peer: int, task: int, work: Callable[[], Any], answer: Callable[[Any], float]) -> Any:
     if task > 0:
         work()
     start = time.perf_counter()
@@ -29,8 +27,7 @@ def timed(
 def main() -> None:
     folder = Path(sys.argv[1])
     points, corners, near = (
-        np.fromfile(folder / name).reshape(-1, 2)
-        for name in ("points", "boxes", "near")
+        np.fromfile(folder / name).reshape(-1, 2) for name in ("points", "boxes", "near")
     )
     lows, highs = corners[0::2].copy(), corners[1::2].copy()
 
@@ -39,9 +36,7 @@ def main() -> None:
         origins = np.repeat(near, counts.astype(np.int64), axis=0)
         return float(np.linalg.norm(points[ids] - origins, axis=1).sum())
 
-    rtree = timed(
-        1, 0, lambda: index.Index((np.arange(len(points)), points, points)), len
-    )
+    rtree = timed(1, 0, lambda: index.Index((np.arange(len(points)), points, points)), len)
     timed(
         1,
         1,

@@ -43,8 +43,7 @@ def positions(values: ArrayLike, dimensions: int) -> Floats:
         return array.reshape(0, dimensions)
     if array.shape[-1:] != (dimensions,):
         raise InvalidArgumentError(
-            f"positions must have the shape (n, {dimensions}) or ({dimensions},), "
-            f"not {array.shape}"
+            f"positions must have the shape (n, {dimensions}) or ({dimensions},), not {array.shape}"
         )
     return array
 
@@ -79,7 +78,7 @@ def ids(values: Any) -> Ids:
     """Whole numbers, flat."""
     wrong = "ids must be whole numbers from 0 to 2**64 - 1"
     # NumPy would make floats of a list that has both small and very large numbers.
-    array = np.asarray(values) if hasattr(values, "dtype") else _objects(values)
+    array: Any = np.asarray(values) if hasattr(values, "dtype") else _objects(values)
     if array.dtype.kind == "O":
         try:
             if bool in set(map(type, array.flat)):

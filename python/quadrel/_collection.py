@@ -95,9 +95,7 @@ class Collection(Searching):
         """
         return _frames.to_frame(self._handle(), ids)
 
-    def to_geoframe(
-        self, ids: Names | Points | Neighbors | None = None, *, crs: Any = None
-    ) -> Any:
+    def to_geoframe(self, ids: Names | Points | Neighbors | None = None, *, crs: Any = None) -> Any:
         """As `to_frame`, for GeoPandas. Planar points have no system but `crs`."""
         return _frames.to_geoframe(self._handle(), ids, crs)
 

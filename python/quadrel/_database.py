@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 from weakref import WeakKeyDictionary
 
 from . import _arguments, _native
@@ -12,6 +12,9 @@ from ._results import Recovered, Recovery
 from ._source import Source
 from ._transaction import Catalog, Snapshot, Transaction
 from .errors import BusyError, ClosedError, InvalidArgumentError
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 _T = TypeVar("_T")
 
@@ -74,7 +77,7 @@ class Database(Catalog):
         """Closes the file. Snapshots end, and an open transaction is rolled back."""
         self._native.close()
 
-    def __enter__(self) -> "Database":
+    def __enter__(self) -> "Self":
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -48,9 +48,7 @@ def _unused(name: str, taken: list[str]) -> str:
     return next(candidate for candidate in candidates if candidate not in taken)
 
 
-def to_geoframe(
-    handle: _native.Handle, wanted: Names | Points | Neighbors | None, crs: Any
-) -> Any:
+def to_geoframe(handle: _native.Handle, wanted: Names | Points | Neighbors | None, crs: Any) -> Any:
     import geopandas
 
     about = _native.describe(handle)

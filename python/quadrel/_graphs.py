@@ -28,9 +28,7 @@ class Edges:
     def __len__(self) -> int:
         return len(self.a)
 
-    def to_sparse(
-        self, ids: ArrayLike | None = None, columns: ArrayLike | None = None
-    ) -> Any:
+    def to_sparse(self, ids: ArrayLike | None = None, columns: ArrayLike | None = None) -> Any:
         """The lengths as a SciPy `csr_array`, for `scipy.sparse.csgraph`.
 
         Row and column numbers are ids, unless `ids` lists the id of each row, and
@@ -85,9 +83,7 @@ class NeighborTable:
         ends, lengths = self.neighbors.ravel(), self.distances.ravel()
         return Edges(a, ends, lengths, self._shape, True)
 
-    def to_sparse(
-        self, ids: ArrayLike | None = None, columns: ArrayLike | None = None
-    ) -> Any:
+    def to_sparse(self, ids: ArrayLike | None = None, columns: ArrayLike | None = None) -> Any:
         """A row of distances for each point: see `Edges.to_sparse`."""
         return self.to_edges().to_sparse(ids, columns)
 

@@ -14,7 +14,9 @@ from ._writing import store
 from .errors import InputError, InvalidArgumentError
 
 #: The library's messages name a setting by the command's flag.
-_FLAGS = re.compile(r"(?<![\w-])--(coords|decimal|encoding|format|geo|header|id|key|planar|skip-bad)\b")
+_FLAGS = re.compile(
+    r"(?<![\w-])--(coords|decimal|encoding|format|geo|header|id|key|planar|skip-bad)\b"
+)
 _SPELLINGS = {"geo": "geo=True", "planar": "geo=False", "skip-bad": "skip_bad=True"}
 
 #: The roles whose column a collection remembers by name.
@@ -81,7 +83,7 @@ def frame(
         )
     whole = ~np.isnan(located.positions).any(axis=1)
     positions, rest = located.positions[whole], located.rest[whole]
-    ids, keys, weights = (name and table[name][whole] for name in roles.values())
+    ids, keys, weights = (None if name is None else table[name][whole] for name in roles.values())
     rest = rest.drop(columns=[name for name in roles.values() if name in rest])
     if about is None:
         session.create(collection, None if located.geo else positions.shape[1])
@@ -129,9 +131,7 @@ def _require(table: Any, names: Sequence[str]) -> None:
             raise InputError(f"the frame has no column {name!r} (found: {found})")
 
 
-def _by_geometry(
-    table: Any, geo: bool | None, about: _native.Description | None
-) -> _Located:
+def _by_geometry(table: Any, geo: bool | None, about: _native.Description | None) -> _Located:
     import shapely
 
     shapes = table.geometry.to_numpy()
@@ -183,4 +183,6 @@ def _by_columns(
     except (TypeError, ValueError) as cause:
         raise InputError(f"the columns {columns} must hold numbers: {cause}") from None
     positions = _arguments.floats(positions, "positions")
-    return _Located(positions, found.geo, columns, columns, table.drop(columns=columns), found.notes)
+    return _Located(
+        positions, found.geo, columns, columns, table.drop(columns=columns), found.notes
+    )

@@ -115,9 +115,7 @@ class Searching:
         """
         return _native.count(self._handle(), _regions.native(region, where), eps)[0]
 
-    def weight(
-        self, region: Region, *, where: str | None = None, eps: float = 0
-    ) -> float:
+    def weight(self, region: Region, *, where: str | None = None, eps: float = 0) -> float:
         """The total weight of the points that `count` counts."""
         return _native.count(self._handle(), _regions.native(region, where), eps)[1]
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from types import TracebackType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import _arguments, _graphs, _importing, _native
 from ._arguments import Path
@@ -13,6 +13,9 @@ from ._results import Imported
 from ._source import Source
 from ._writing import CollectionMut
 from .errors import InvalidArgumentError
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 
 class Catalog:
@@ -44,7 +47,7 @@ class Snapshot(Catalog):
         """Ends the snapshot."""
         self._source.session().close()
 
-    def __enter__(self) -> "Snapshot":
+    def __enter__(self) -> "Self":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -128,7 +131,8 @@ class Transaction(Catalog):
             "decimal": decimal,
             "header": None if header is None else _arguments.whole(header, "header"),
         }
-        return _importing.files(self._session, collection, list(map(os.fspath, paths)), reading)
+        names = [os.fspath(path) for path in paths]
+        return _importing.files(self._session, collection, names, reading)
 
     def import_frame(
         self,
@@ -165,7 +169,7 @@ class Transaction(Catalog):
         self._ended = True
         self._session.close()
 
-    def __enter__(self) -> "Transaction":
+    def __enter__(self) -> "Self":
         return self
 
     def __exit__(

@@ -79,9 +79,7 @@ class CollectionMut(Collection):
         """Builds a well-separated pair decomposition that is kept current."""
         _native.create_wspd(self._handle(), name, separation)
 
-    def create_closest_pair(
-        self, name: str = "closest-pair", *, other: str | None = None
-    ) -> None:
+    def create_closest_pair(self, name: str = "closest-pair", *, other: str | None = None) -> None:
         """Keeps the closest pair current: within this collection, or with `other`."""
         _native.create_closest_pair(self._handle(), name, other)
 

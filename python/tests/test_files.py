@@ -74,8 +74,9 @@ def test_a_bad_file_names_its_line_and_pythons_own_arguments(db, tmp_path):
 
 def test_an_export_does_not_replace_the_database(tmp_path):
     with quadrel.open(tmp_path / "db") as db, db.write() as tx:
+        points = tx.create_collection()
         with pytest.raises(ValueError, match="database itself"):
-            tx.create_collection().export(tmp_path / "db")
+            points.export(tmp_path / "db")
 
 
 def test_a_plot_is_sound_xml_with_its_text_kept(db, airports, tmp_path):

@@ -65,7 +65,11 @@ def test_the_system_of_a_geometry_gives_the_space(db, crs, position, properties)
     with db.write() as tx:
         assert tx.import_frame(geopandas.GeoDataFrame(geometry=shapes, crs=crs)).empty == 2
     point = db["points"].get(0)
-    assert (db["points"].geo, point.position, point.properties) == (crs == 4326, position, properties)
+    assert (db["points"].geo, point.position, point.properties) == (
+        crs == 4326,
+        position,
+        properties,
+    )
 
 
 @pytest.mark.parametrize(

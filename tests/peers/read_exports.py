@@ -22,9 +22,7 @@ NAMES = ["São Paulo", 'a "b", c', "東京", "007"]
 def export(db, header, rows, flags, extensions):
     with open(f"{db}.in.csv", "w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows([header, *rows])
-    subprocess.run(
-        [QUADREL, "import", db, f"{db}.in.csv", "--id", "id", *flags], check=True
-    )
+    subprocess.run([QUADREL, "import", db, f"{db}.in.csv", "--id", "id", *flags], check=True)
     for extension in extensions:
         subprocess.run([QUADREL, "export", db, f"{db}.{extension}"], check=True)
 
