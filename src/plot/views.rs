@@ -100,7 +100,8 @@ impl Painter<'_> {
                 lines.join(&from, &self.center(far)?)?;
                 cells::trace(&mut lines, self.window, &far.cell, &[0.0, 1.0])?;
             }
-            return lines.finish(format!("{name}: the {} of {total} with point {id}", pairs.len()));
+            let point = self.collection.key(id)?.unwrap_or_else(|| format!("point {id}"));
+            return lines.finish(format!("{name}: the {} of {total} with {point}", pairs.len()));
         }
         // Pairs overlap heavily, so they fade as they grow in number.
         let drawn = view.len() as f64 * shown as f64 / self.collection.len().max(1) as f64;

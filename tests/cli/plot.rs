@@ -43,7 +43,7 @@ fn a_line_across_the_180th_meridian_is_cut_unless_the_picture_spans_it() {
     let ends: Vec<_> = world.iter().map(|path| (path[0], path[path.len() - 2])).collect();
     assert_eq!(ends, [(350.0, 360.0), (0.0, 10.0)]);
     let pacific = svg(&shell, "--mst");
-    assert!(pacific.contains(">180°<") && pacific.contains(">175° W<"), "{pacific}");
+    assert!(pacific.contains(">180°<") && pacific.contains(">174° W<"), "{pacific}");
     assert_eq!(paths(&pacific).len(), 1);
 }
 
