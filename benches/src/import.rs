@@ -24,7 +24,7 @@ const SCRIPT: [&str; 6] = [
 ];
 
 /// Its sides are exact in 32 bits.
-const CHECKED: [[f64; 2]; 2] = [[-100.25, 20.25], [170.25, 300.25]];
+const CHECKED: [[f64; 2]; 2] = [[-100.25, 20.25], [178.25, 300.25]];
 
 pub fn run(settings: &Settings) -> Result<String> {
     let folder = tempfile::tempdir_in(&settings.folder)?;
@@ -57,6 +57,7 @@ pub fn run(settings: &Settings) -> Result<String> {
             .trim()
             .parse()?;
         let found = Quadrel::open(&folder.path().join(ours))?.boxes(&[CHECKED])?;
+        ensure!(expected > 0.0, "no point lies in the box that is checked");
         ensure!(found == Some(expected), "the imports differ: {found:?} and {expected}");
     }
     let ratio = times[1].median() / times[0].median();

@@ -53,9 +53,16 @@ pub fn run(settings: &Settings) -> Result<String> {
             .map(str::to_owned)
             .collect()
     };
-    let rows: Vec<Vec<String>> = (0..columns[0].len()).map(row).collect();
+    let rows: Vec<Vec<String>> = (0..columns[0].len()).filter(|&line| line != 1).map(row).collect();
+    let seconds = |size: usize| anyhow::Ok(columns[size][1].parse::<f64>()?);
+    let growth = figure(seconds(2)? / seconds(1)?);
     let header: Vec<_> = rows[0].iter().map(String::as_str).collect();
-    Ok(format!("{}\n{}\n", table(&header, &rows[1..]), child("spanner", 10)?.concat()))
+    Ok(format!(
+        "{}\nAt the largest size a point takes {growth} times as long to import as at the one \
+         before; the target is at most 2.\n{}\n",
+        table(&header, &rows[1..]),
+        child("spanner", 10)?.concat()
+    ))
 }
 
 /// What a child process does.
@@ -92,6 +99,7 @@ pub fn task(name: &str, settings: &Settings) -> Result<()> {
         Import::new().run(&tx, "points", [Input::reader("generated", text)])?;
         Ok(tx.commit()?)
     })?;
+    println!("{}", seconds / len as f64); // The second line is for the parent to divide.
     each("import, a point", seconds, len);
     println!("bytes a point\t{}", figure(path.metadata()?.len() as f64 / len as f64));
     println!("peak memory after the import\t{}", peak()?);
