@@ -28,6 +28,9 @@ impl<'a> Lines<'a> {
 
     /// The shortest line between two positions.
     pub fn join(&mut self, a: &[f64], b: &[f64]) -> Result<()> {
+        if !self.window.slices(a, b) {
+            return Ok(());
+        }
         let (a, b) = (self.window.flatten(a), self.window.flatten(b));
         if !self.window.globe {
             return self.straight(a, b);

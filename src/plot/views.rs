@@ -153,6 +153,7 @@ impl Painter<'_> {
 
     fn spot(&self, position: &Position) -> Option<[f32; 2]> {
         let pixel = self.window.place(self.window.flatten(position));
-        self.window.holds(pixel).then(|| pixel.map(|pixel| pixel as f32))
+        let shown = self.window.holds(pixel) && self.window.slices(position, position);
+        shown.then(|| pixel.map(|pixel| pixel as f32))
     }
 }

@@ -74,7 +74,15 @@ impl Window {
         self.axes.map(|axis| position[axis])
     }
 
-    /// Where those fall, perhaps far outside the frame. Halves keep differences finite.
+    /// Whether the box about two positions meets the slice that is shown, on the other axes.
+    pub fn slices(&self, a: &[f64], b: &[f64]) -> bool {
+        let [min, max] = &self.corners;
+        let mut others = (0..min.len()).filter(|axis| !self.axes.contains(axis));
+        others.all(|axis| a[axis].max(b[axis]) >= min[axis] && a[axis].min(b[axis]) <= max[axis])
+    }
+
+    /// Where two drawn coordinates fall, perhaps far outside the frame. Halves keep differences
+    /// finite.
     pub fn pixel(&self, at: [f64; 2]) -> [f64; 2] {
         let [x, y] = [0, 1].map(|axis| {
             let (low, high) = (self.low[axis] * 0.5, self.high[axis] * 0.5);

@@ -56,6 +56,15 @@ fn an_edge_on_the_globe_follows_its_great_circle() {
 }
 
 #[test]
+fn a_slice_has_only_its_own_points_and_lines() {
+    let shell = Shell::with("x,y,z\n1,1,0\n2,1,0\n1,1,50\n1,3,50\n", "");
+    let picture = svg(&shell, "--mst --box 0,0,-1,4,4,1 --size 400");
+    assert_eq!(dots(&picture).len(), 2);
+    let lines = paths(&picture).concat();
+    assert!(lines.len() == 4 && lines[1] == 300.0 && lines[3] == 300.0, "{lines:?}");
+}
+
+#[test]
 fn each_layer_is_in_the_legend() {
     let shell = Shell::with(&lattice(300), "");
     for view in ["spanner", "wspd", "closest-pair"] {
