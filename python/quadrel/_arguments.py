@@ -98,6 +98,8 @@ def ids(values: Any) -> Ids:
 
 def _objects(values: Any) -> NDArray[np.object_]:
     several = isinstance(values, Iterable) and not isinstance(values, str)
+    if isinstance(values, bytes | bytearray | memoryview):
+        raise InvalidArgumentError("a point is named by a whole number or by text, not by bytes")
     return np.array(list(values) if several else values, dtype=object)
 
 

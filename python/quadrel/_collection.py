@@ -12,7 +12,7 @@ from ._proximity import Proximity
 from ._results import Neighbors, Point, Points, View, unpack
 from ._searching import Searching
 from ._views import Spanner, Wspd
-from .errors import NotFoundError
+from .errors import InvalidArgumentError, NotFoundError
 
 
 class Collection(Searching):
@@ -85,7 +85,10 @@ class Collection(Searching):
 
     def ids_of(self, keys: str | Sequence[str]) -> Ids:
         """The ids of the points with these keys."""
-        return _arguments.resolve(self._handle(), keys)
+        listed = [keys] if isinstance(keys, str) else list(keys)
+        if not all(isinstance(key, str) for key in listed):
+            raise InvalidArgumentError("keys must be text")
+        return _arguments.resolve(self._handle(), listed)
 
     def to_frame(self, ids: Names | Points | Neighbors | None = None) -> Any:
         """Some or all points as a pandas frame, indexed by id.
@@ -145,16 +148,17 @@ class Collection(Searching):
         spanning_tree: bool = False,
         route: tuple[Name, Name] | None = None,
         pairs_of: Name | None = None,
-        window: tuple[ArrayLike, ArrayLike] | None = None,
-        axes: tuple[int, int] = (0, 1),
+        window: tuple[ArrayLike, ArrayLike] | Floats | None = None,
+        axes: tuple[str, str] | None = None,
         size: int = 1400,
         title: str | None = None,
     ) -> None:
         """Draws the points in a .svg or a .png file.
 
-        `views` names views to draw. `route` goes over the first spanner among them, or
-        else the oldest. `pairs_of` limits a WSPD to one point's pairs. `window` is the
-        least and the greatest corner to show, and `size` its longer side in pixels.
+        `views` names views to draw. `route` goes over a spanner among them, or else the
+        only one, or the one named spanner. `pairs_of` limits a WSPD to one point's pairs.
+        `window` is the least and the greatest corner to show, and `size` its longer side
+        in pixels. `axes` are two of `axis_names`, by default the first two.
         """
         handle, names = self._handle(), [views] if isinstance(views, str) else list(views)
         drawing: dict[str, Any] = {
@@ -163,14 +167,22 @@ class Collection(Searching):
             "spanning_tree": bool(spanning_tree),
             "route": None,
             "pairs_of": None,
-            "window": window and tuple(_arguments.position(at, "window") for at in window),
-            "axes": tuple(_arguments.whole(axis, "an axis") for axis in axes),
+            "window": None,
+            "axes": (0, 1),
             "size": _arguments.whole(size, "size", bits=32),
             "title": title,
         }
+        if axes is not None:
+            known = self.axis_names
+            if len(axes) != 2 or not set(axes) <= set(known):
+                raise InvalidArgumentError(f"axes must be two of {known}, not {axes!r}")
+            drawing["axes"] = tuple(map(known.index, axes))
+        if window is not None:
+            drawing["window"] = tuple(_arguments.position(at, "window") for at in window)
         if route is not None:
             known = [v["name"] for v in _native.views(handle) if v["kind"] == "spanner"]
-            over = [*(name for name in names if name in known), *known, "spanner"][0]
+            only = known[0] if len(known) == 1 else "spanner"
+            over = next((name for name in known if name in names), only)
             drawing["route"] = (over, *(_arguments.resolve_one(handle, end) for end in route))
         if pairs_of is not None:
             drawing["pairs_of"] = _arguments.resolve_one(handle, pairs_of)

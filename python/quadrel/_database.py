@@ -119,14 +119,14 @@ def open(
     native = None if read_only else _share(path, settings)
     if native is None:
         native = _patiently(lambda: _native.Database(os.fspath(path), settings), timeout)
-    database = Database(native, os.path.abspath(path), timeout)
     if not read_only:
-        _WRITERS[database] = os.stat(path), settings
-    return database
+        _WRITERS[native] = os.stat(path), settings
+    return Database(native, os.path.abspath(path), timeout)
 
 
 #: The handles that may write, each with its file and its settings.
-_WRITERS: WeakKeyDictionary[Database, tuple[os.stat_result, dict[str, Any]]] = WeakKeyDictionary()
+_WRITERS: WeakKeyDictionary[_native.Database, tuple[os.stat_result, dict[str, Any]]]
+_WRITERS = WeakKeyDictionary()
 
 
 def _share(path: Path, settings: dict[str, Any]) -> _native.Database | None:
@@ -136,7 +136,7 @@ def _share(path: Path, settings: dict[str, Any]) -> _native.Database | None:
     for other, (file, known) in list(_WRITERS.items()):
         if os.path.samestat(file, os.stat(path)):
             try:
-                native = other._native.share()
+                native = other.share()
             except ClosedError:
                 continue
             if any(known[name] != settings[name] for name in _SHARED):

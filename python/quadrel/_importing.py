@@ -118,8 +118,11 @@ def _columns(
         twice = table.columns[table.columns.duplicated()][0]
         raise InputError(f"the frame has two columns named {twice!r}")
     for role in _NAMED:
-        if about and roles[role] is None and about[role] in table:
-            roles[role] = about[role]
+        # Beside the ids, `to_frame` calls a key or a weight that is named id by another name.
+        name = about[role] if about else None
+        name = "id_2" if name == "id" == roles["id"] else name
+        if roles[role] is None and name in table:
+            roles[role] = name
     _require(table, [name for name in roles.values() if name is not None])
     return table, roles
 

@@ -44,7 +44,11 @@ class CollectionMut(Collection):
         weight: float | None = None,
         properties: Mapping[str, Any] | None = None,
     ) -> int:
-        """Adds or moves the one point with this id or key, and returns its id."""
+        """Adds or moves the one point with this id or key, and returns its id.
+
+        A point that exists keeps whatever is not given. `properties` replaces all that it
+        had: to change one, give `get(point).properties | {name: value}`.
+        """
         row = _arguments.position(position, "position")
         ids, keys = (None, [point]) if isinstance(point, str) else ([point], None)
         columns = properties and {name: [value] for name, value in properties.items()}

@@ -13,7 +13,7 @@ use crate::work::{Effort, Owned};
 
 const CLOSED: &str = "the database is closed";
 
-#[pyclass(frozen)]
+#[pyclass(frozen, weakref)]
 pub struct Database {
     open: Owned<Open>,
     monitor: Monitor,

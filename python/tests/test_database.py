@@ -64,7 +64,8 @@ def test_a_file_can_be_opened_again_in_one_process(tmp_path, command):
     with second, second.write() as tx:
         tx.create_collection().put(1, [0, 0])
     command("put", "db", "2", "1,1", "--wait", "0")
-    assert len(quadrel.open(tmp_path / "db")["points"]) == 2
+    kept = quadrel.open(tmp_path / "db")["points"]
+    assert len(quadrel.open(tmp_path / "db", timeout=0)["points"]) == len(kept) == 2
 
 
 def test_damage_is_reported_and_the_rest_recovered(tmp_path, rng):

@@ -87,3 +87,11 @@ def test_a_plot_is_sound_xml_with_its_text_kept(db, airports, tmp_path):
     texts = [node.text for node in ElementTree.parse(path).iter() if node.text]
     assert "<b> & ]]>" in texts
     assert any(text.startswith("route: ") for text in texts)
+
+
+def test_a_plot_takes_axes_by_name_and_bounds_as_its_window(load, tmp_path):
+    points, path = load([[0, 0, 0], [1, 2, 3]]), tmp_path / "side.svg"
+    points.plot(path, axes=("x", "z"), window=points.bounds)
+    assert "x across, z up" in path.read_text()
+    with pytest.raises(ValueError, match="two of"):
+        points.plot(path, axes=(1, 2))

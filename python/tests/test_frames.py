@@ -46,6 +46,15 @@ def test_frames_go_round(db, airports):
     assert_frame_equal(db["shapes"].to_frame(), frame)
 
 
+def test_a_key_named_id_is_not_taken_from_the_index(db):
+    with db.write() as tx:
+        tx.import_frame(pd.DataFrame({"id": ["a", "b"], "x": [1, 2], "y": [3, 4]}), key="id")
+        frame = tx["points"].to_frame()
+        tx.import_frame(frame)
+    assert db["points"].get("b").position == (2, 4)
+    assert_frame_equal(db["points"].to_frame(), frame)
+
+
 def test_a_frame_of_results_keeps_their_order(db, airports):
     with db.write() as tx:
         tx["points"].create_spanner()

@@ -115,6 +115,10 @@ def test_a_known_key_moves_its_point(db, load):
     assert ("a" in points, "b" in points, 3 in points) == (True, False, True)
     with pytest.raises(KeyError, match="^there is no point with key 'b'$"):
         points.ids_of(["b"])
+    with pytest.raises(errors.InvalidArgumentError, match="text"):
+        points.ids_of([0])
+    with db.write() as tx, pytest.raises(errors.InvalidArgumentError, match="bytes"):
+        tx["points"].delete(b"\0")
 
 
 def test_regions_and_filters_select_as_masks_do(db, load, rng, tmp_path):
