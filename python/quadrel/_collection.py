@@ -22,7 +22,7 @@ class Collection(Searching):
     id, a whole number, or by its key, which is text.
     """
 
-    def _describe(self) -> _native.Description:
+    def _describe(self) -> "_native.Description":
         return _native.describe(self._handle())
 
     @property

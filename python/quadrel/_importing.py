@@ -106,7 +106,7 @@ def frame(
 
 
 def _columns(
-    table: Any, about: _native.Description | None, roles: dict[str, str | None]
+    table: Any, about: "_native.Description | None", roles: dict[str, str | None]
 ) -> tuple[Any, dict[str, str | None]]:
     """The frame with its named index as columns, and the roles that names imply."""
     roles = dict(roles)
@@ -134,7 +134,7 @@ def _require(table: Any, names: Sequence[str]) -> None:
             raise InputError(f"the frame has no column {name!r} (found: {found})")
 
 
-def _by_geometry(table: Any, geo: bool | None, about: _native.Description | None) -> _Located:
+def _by_geometry(table: Any, geo: bool | None, about: "_native.Description | None") -> _Located:
     import shapely
 
     shapes = table.geometry.to_numpy()
@@ -161,7 +161,7 @@ def _by_columns(
     table: Any,
     coords: Sequence[str] | None,
     geo: bool | None,
-    about: _native.Description | None,
+    about: "_native.Description | None",
     roles: dict[str, str | None],
 ) -> _Located:
     """Finds the coordinates as for a file, by importing some rows into scratch memory."""

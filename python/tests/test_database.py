@@ -99,7 +99,7 @@ def test_threads_share_a_database_and_a_transaction(db, load, rng):
     [
         lambda points: points.query(np.zeros((100_000, 2)), where="id < 0"),
         lambda points: points.query_ball_point(np.zeros((100_000, 2)), 9, where="id < 0"),
-        lambda points: points.create_spanner(stretch=1.02, method="wspd"),
+        lambda points: points.create_spanner(stretch=1.05, method="wspd"),
     ],
 )
 def test_ctrl_c_stops_a_long_call_that_lets_other_threads_run(db, load, rng, endless):
