@@ -146,10 +146,10 @@ pub trait Ruler: Copy {
         keys: &mut [f64; BLOCK_LANES],
     ) -> u64;
 
-    /// The lanes whose keys are at most `limit`.
-    fn within<const N: usize>(self, keys: &[f64; N], limit: f64) -> u64;
+    /// The lanes of `open` whose keys are at most `limit`.
+    fn within<const N: usize>(self, keys: &[f64; N], open: u64, limit: f64) -> u64;
 
-    /// The lane of `open`, which has one, with the least key, not counting a key's last six bits.
+    /// The lane of `open`, which has one, with the least key, not counting a key's last seven bits.
     fn least<const N: usize>(self, keys: &[f64; N], open: u64) -> usize;
 }
 
@@ -191,8 +191,8 @@ impl Ruler for General {
     }
 
     #[inline(always)]
-    fn within<const N: usize>(self, keys: &[f64; N], limit: f64) -> u64 {
-        dispatch!(Level::new(), simd => within_simd(simd, keys, limit))
+    fn within<const N: usize>(self, keys: &[f64; N], open: u64, limit: f64) -> u64 {
+        dispatch!(Level::new(), simd => open & within_simd(simd, keys, limit))
     }
 
     #[inline(always)]
@@ -232,16 +232,23 @@ impl<S: Simd, const AXES: usize> Ruler for Squares<S, AXES> {
         for (sum, keys) in sums.iter().zip(keys.chunks_exact_mut(8)) {
             sum.store_slice(keys);
         }
-        self.within(keys, limit) & lanes.all()
+        self.within(keys, lanes.all(), limit)
     }
 
     #[inline(always)]
-    fn within<const N: usize>(self, keys: &[f64; N], limit: f64) -> u64 {
-        within_simd(self.0, keys, limit)
+    fn within<const N: usize>(self, keys: &[f64; N], open: u64, limit: f64) -> u64 {
+        // Few leaves have blocks in the upper half of the lanes.
+        if N == LANES && open >> (LANES / 2) == 0 {
+            return open & within_simd(self.0, &keys[..N / 2], limit);
+        }
+        open & within_simd(self.0, keys, limit)
     }
 
     #[inline(always)]
     fn least<const N: usize>(self, keys: &[f64; N], open: u64) -> usize {
+        if N == LANES && open >> (LANES / 2) == 0 {
+            return least_simd(self.0, &keys[..N / 2], open);
+        }
         least_simd(self.0, keys, open)
     }
 }
@@ -267,7 +274,7 @@ pub fn take_least(keys: &Keys, open: &mut u64, limit: f64) -> Option<usize> {
 }
 
 #[inline(always)]
-fn within_simd<S: Simd, const N: usize>(simd: S, keys: &[f64; N], limit: f64) -> u64 {
+fn within_simd<S: Simd>(simd: S, keys: &[f64], limit: f64) -> u64 {
     let mut mask = 0;
     for (group, keys) in keys.chunks_exact(8).enumerate() {
         mask |= f64x8::from_slice(simd, keys).simd_le(f64x8::splat(simd, limit)).to_bitmask()
@@ -277,18 +284,21 @@ fn within_simd<S: Simd, const N: usize>(simd: S, keys: &[f64; N], limit: f64) ->
 }
 
 #[inline(always)]
-fn least_simd<S: Simd, const N: usize>(simd: S, keys: &[f64; N], open: u64) -> usize {
-    // Keys are not negative, so their bits order as they do, and can carry the lane along.
-    let none = u64x8::splat(simd, u64::MAX);
-    let (mut least, mut lanes) = ([none; 2], u64x8::from_slice(simd, &[0, 1, 2, 3, 4, 5, 6, 7]));
+fn least_simd<S: Simd>(simd: S, keys: &[f64], open: u64) -> usize {
+    // Keys are not negative, so their bits order as they do, and can carry the lane along. Halved
+    // and raised by one in the exponent they are normal floats, whose minimum is one instruction
+    // on every processor, as that of 64-bit integers is not.
+    let none = f64x8::splat(simd, f64::INFINITY);
+    let mut lanes = u64x8::from_slice(simd, &[0, 1, 2, 3, 4, 5, 6, 7]) + (1 << 52);
+    let mut least = [none; 2];
     for (group, keys) in keys.chunks_exact(8).enumerate() {
         let live = mask64x8::from_bitmask(simd, open >> (8 * group) & 0xff);
         let bits: u64x8<S> = f64x8::from_slice(simd, keys).bitcast();
-        least[group % 2] =
-            least[group % 2].min(live.select(bits & u64x8::splat(simd, !63) | lanes, none));
+        let tagged: f64x8<S> = (((bits >> 1) & !63) + lanes).bitcast();
+        least[group % 2] = least[group % 2].min(live.select(tagged, none));
         lanes += u64x8::splat(simd, 8);
     }
-    least[0].min(least[1]).reduce_min() as usize % N
+    least[0].min(least[1]).reduce_min().to_bits() as usize % keys.len()
 }
 
 #[inline]
@@ -384,7 +394,7 @@ mod tests {
             let mask = scan_scalar(Norm::Squares, axes, points, probe, limit, expected);
             assert_eq!(ruler.scan_block(points, probe, limit, found), mask);
             assert_eq!(found[..points.len], expected[..points.len]);
-            let least = set_bits(points.all()).min_by_key(|&lane| expected[lane].to_bits() >> 6);
+            let least = set_bits(points.all()).min_by_key(|&lane| expected[lane].to_bits() >> 7);
             assert_eq!(Some(ruler.least(found, points.all())), least);
         }
     }
@@ -405,7 +415,7 @@ mod tests {
             assert_eq!(scan(norm, axes, lanes, probe, limit, &mut found), mask);
             assert_eq!(found[..len], expected[..len]);
             let (mut open, least) =
-                (lanes.all(), set_bits(mask).min_by_key(|&lane| expected[lane].to_bits() >> 6));
+                (lanes.all(), set_bits(mask).min_by_key(|&lane| expected[lane].to_bits() >> 7));
             assert_eq!(take_least(&expected, &mut open, limit), least);
             assert_eq!(open | least.map_or(0, |lane| 1 << lane), mask);
             if norm == Norm::Squares {

@@ -148,13 +148,17 @@ impl<'a> Descent<'_, 'a> {
                 let mut keys = [0.0; LANES];
                 let mut open =
                     ruler.scan(node.boxes(0), self.probe, self.closest.box_limit, &mut keys);
+                let mut next = None;
                 while open != 0 {
-                    let lane = ruler.least(&keys, open);
+                    let lane = match next.take() {
+                        Some(lane) if open >> lane & 1 == 1 => lane,
+                        _ => ruler.least(&keys, open),
+                    };
                     open &= !(1 << lane);
                     node.prefetch(lane);
                     if self.closest.rules.k > 1 && open != 0 {
                         // The box after this one will likely be needed, and loads meanwhile.
-                        node.prefetch(ruler.least(&keys, open));
+                        node.prefetch(*next.insert(ruler.least(&keys, open)));
                     }
                     if let Some(&worst) = self.closest.best.get(self.closest.rules.k - 1)
                         && keys[lane] >= worst.key
@@ -167,7 +171,7 @@ impl<'a> Descent<'_, 'a> {
                     } else {
                         self.visit(ruler, &self.pager.child(node, lane)?)?;
                     }
-                    open &= ruler.within(&keys, self.closest.box_limit);
+                    open = ruler.within(&keys, open, self.closest.box_limit);
                 }
                 Ok(())
             },
@@ -188,7 +192,7 @@ impl<'a> Descent<'_, 'a> {
             if self.accept.map_or(Ok(true), |accept| accept(leaf.row(rows.start + lane)))? {
                 self.closest.offer(leaf, rows.start + lane, keys[lane]);
             }
-            near &= !(1 << lane) & ruler.within(&keys, self.closest.point_limit);
+            near = ruler.within(&keys, near & !(1 << lane), self.closest.point_limit);
         }
         Ok(())
     }
