@@ -139,9 +139,13 @@ pub fn nearest(
         let absent = points.highest_id()?.map_or(0, |highest| highest.saturating_add(1));
         let (mut distances, mut ids) =
             (Array::filled(len, f64::INFINITY)?, Array::filled(len, absent)?);
-        let slots = distances.0.par_chunks_mut(k.max(1)).zip(ids.0.par_chunks_mut(k.max(1)));
-        let queries = batch.positions.0.par_chunks(width).zip(slots).enumerate();
-        queries.with_min_len(CHUNK).try_for_each(|(row, (position, (distances, ids)))| {
+        let positions: Vec<_> = batch.positions.0.chunks(width).collect();
+        let slots = distances.0.chunks_mut(k.max(1)).zip(ids.0.chunks_mut(k.max(1)));
+        let mut slots: Vec<_> = positions.iter().copied().zip(slots).map(Some).collect();
+        let take = |row: usize| Some((row, slots.get_mut(row)?.take()?));
+        let queries: Vec<_> = points.batch_order(&positions).into_iter().filter_map(take).collect();
+        let queries = queries.into_par_iter().with_min_len(CHUNK);
+        queries.try_for_each(|(row, (position, (distances, ids)))| {
             let hits = points.nearest_with(position, &search).map_err(|error| place(row, error))?;
             for (hit, (distance, id)) in hits.zip(distances.iter_mut().zip(ids)) {
                 proceed(monitor)?;

@@ -5,10 +5,14 @@ use rayon::prelude::*;
 use super::Collection;
 use crate::error::non_negative;
 use crate::query::Predicate;
+use crate::tree::{Layout, copy_words, radix};
 use crate::{
     Cell, Count, Error, Filter, Nearest, Neighbor, Point, Points, Region, Result, Search,
     ToPosition, Within,
 };
+
+/// Fewer searches than this seldom share a leaf.
+const WORTH_SORTING: usize = 2048;
 
 /// # Searching
 impl Collection {
@@ -82,13 +86,35 @@ impl Collection {
         search: &Search<'_>,
     ) -> Result<Vec<Vec<Neighbor>>> {
         let search = &self.bind(search)?;
-        self.batch(positions, |position| {
+        let order = self.batch_order(positions);
+        let found = self.batch(&order, |&place| {
             let mut found = Vec::with_capacity(search.limit.min(16));
-            for hit in self.nearest_with(position, search)? {
+            for hit in self.nearest_with(&positions[place], search)? {
                 found.push(hit?);
             }
             Ok(found)
-        })
+        })?;
+        let mut answers = vec![Vec::new(); positions.len()];
+        order.into_iter().zip(found).for_each(|(place, found)| answers[place] = found);
+        Ok(answers)
+    }
+
+    /// The indices of `positions`, in a good order to search from them: each search then reads
+    /// much of what the one before it did. [`nearest_batch`](Self::nearest_batch) does this itself.
+    pub fn batch_order<P: ToPosition>(&self, positions: &[P]) -> Vec<usize> {
+        if positions.len() < WORTH_SORTING {
+            return (0..positions.len()).collect();
+        }
+        let (space, width) = (self.space(), self.space().dimensions());
+        let mut rows = vec![0; positions.len() * width];
+        for (row, position) in rows.chunks_exact_mut(width).zip(positions) {
+            // A bad position can go anywhere, since the search from it will say what is wrong.
+            if let Ok(position) = position.to_position().and_then(|given| space.accept(&given)) {
+                copy_words(row, position.words());
+            }
+        }
+        let order = radix::order(Layout::words(width, width, width), &rows);
+        order.into_iter().map(|place| place as usize).collect()
     }
 
     /// [`within`](Self::within) for each region, on all cores.

@@ -18,7 +18,7 @@ mod layout;
 mod merge;
 mod node;
 mod pager;
-mod radix;
+pub(crate) mod radix;
 mod salvage;
 mod sort;
 mod update;

@@ -117,3 +117,27 @@ fn batches_give_the_answers_of_single_queries() {
         }
     });
 }
+
+#[test]
+fn a_batch_that_is_searched_in_q_order_answers_in_its_own() {
+    for_each_shape(
+        &[Space::Planar(2), Space::Planar(5), Space::Geographic],
+        |space, shape, rng| {
+            let (_db, points) = Model::of(space, &shape.positions(space, 50, rng)).stored();
+            let (mut positions, search) =
+                (shape.positions(space, 2500, rng), Search::new().limit(2));
+            for (from, hits) in
+                positions.iter().zip(points.nearest_batch(&positions, &search).unwrap())
+            {
+                assert!(points.nearest_with(from, &search).unwrap().map(Result::unwrap).eq(hits));
+            }
+            positions[7][0] = f64::NAN;
+            let failure = points.nearest_batch(&positions, &search).unwrap_err();
+            assert!(matches!(failure, quadrel::Error::NotFinite { axis: 0, .. }), "{failure}");
+            positions[8].clear();
+            let mut order = points.batch_order(&positions);
+            order.sort_unstable();
+            assert!(order.into_iter().eq(0..positions.len()));
+        },
+    );
+}
