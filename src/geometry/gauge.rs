@@ -62,11 +62,6 @@ impl Gauge {
         Self { norm, axes: space.axes(), globe: space == Space::Geographic }
     }
 
-    /// A gauge whose key is 0 exactly where boxes meet.
-    pub fn overlap(axes: usize) -> Self {
-        Self { norm: Norm::Greatest, axes, globe: false }
-    }
-
     /// Writes the key from `probe` to each lane, and returns the lanes at most `limit`.
     #[inline]
     pub fn scan(&self, lanes: Lanes, probe: Probe, limit: f64, keys: &mut Keys) -> u64 {

@@ -1,6 +1,6 @@
 //! SIMD kernels, chosen for the processor at run time.
 //!
-//! One kernel serves every search: it measures the gap from a probe box to each of up to 64
+//! One kernel serves every search by distance: it measures the gap from a probe box to each of up to 64
 //! boxes stored column by column. A point is a box whose sides coincide. Exchanging low and high
 //! sides turns the nearest gap into the farthest, or into a test of containment. Sums run in
 //! axis order without fused operations, so every instruction set gives the scalar result.

@@ -7,6 +7,7 @@ mod cell;
 mod gauge;
 mod kernels;
 mod orientation;
+mod overlap;
 mod polygon;
 mod position;
 pub(crate) mod qorder;
@@ -19,6 +20,7 @@ pub(crate) use gauge::{Gauge, is_extreme};
 pub(crate) use kernels::{
     BLOCK_LANES, Keys, LANES, Lanes, Measuring, Probe, Ruler, UP, prefetch, set_bits, take_least,
 };
+pub(crate) use overlap::overlapping;
 pub(crate) use polygon::{Area, Polygons, Rectangle, Relation};
 pub use position::{Position, ToPosition};
 pub use space::Space;

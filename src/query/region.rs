@@ -7,7 +7,7 @@ use super::{DEGREES, Index};
 use crate::error::non_negative;
 use crate::geometry::{
     Area, Gauge, LANES, Lanes, Metric, Polygons, Position, Probe, Rectangle, Relation, Space,
-    ToPosition,
+    ToPosition, overlapping,
 };
 use crate::tree::Node;
 use crate::{Error, Filter, Result};
@@ -198,12 +198,7 @@ pub(crate) struct Sides {
 impl Sides {
     #[inline]
     fn meets(&self, lanes: Lanes) -> u64 {
-        Gauge::overlap(self.min.len()).scan(
-            lanes,
-            Probe::spanning(&self.min, &self.max),
-            0.0,
-            &mut [0.0; LANES],
-        )
+        overlapping(lanes, &self.min, &self.max)
     }
 }
 
