@@ -139,7 +139,7 @@ impl Node {
             (fitting.div_ceil(if self.is_leaf() { 10 } else { 32 })..=fitting, fitting, true)
         } else {
             // This leaf takes a page however full it is, so its choice is narrow.
-            (fitting - fitting / 5..=fitting, fitting, false)
+            (fitting - fitting / 6..=fitting, fitting, false)
         };
         if !self.layout.is_spatial() {
             return target.clamp(*window.start(), *window.end());
