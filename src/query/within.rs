@@ -110,7 +110,12 @@ impl Iterator for Within<'_> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
-        self.next_row().map(|row| row.map(Point::of)).transpose()
+        // A closure here is not inlined, and would build the fields that the caller never reads.
+        match self.next_row() {
+            Ok(Some(row)) => Some(Ok(Point::of(row))),
+            Ok(None) => None,
+            Err(error) => Some(Err(error)),
+        }
     }
 }
 
