@@ -104,6 +104,8 @@ def test_threads_share_a_database_and_a_transaction(db, load, rng):
 )
 def test_ctrl_c_stops_a_long_call_that_lets_other_threads_run(db, load, rng, endless):
     points = load(rng.random((50_000, 2)))
+    # A process that a shell starts in the background ignores the signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer's thread needs the GIL, and each call would run for many minutes.
     with pytest.raises(KeyboardInterrupt), db.write() as tx:
         threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
