@@ -108,10 +108,11 @@ pub fn task(name: &str, settings: &Settings) -> Result<()> {
     let mut draw =
         |len| (0..len).map(|_| [rng.f64() * 1000.0, rng.f64() * 1000.0]).collect::<Vec<_>>();
     let collection = db.begin_read()?.collection("points")?;
-    ask(&collection, &draw(QUERIES), half, true)?;
+    let queries = QUERIES.min(len.div_ceil(50));
+    ask(&collection, &draw(queries), half, true)?;
     for (work, boxes) in [("10 nearest", false), ("box of 100 hits", true)] {
-        let places = draw(QUERIES);
-        each(work, timed(|| ask(&collection, &places, half, boxes))?.1, QUERIES);
+        let places = draw(queries);
+        each(work, timed(|| ask(&collection, &places, half, boxes))?.1, queries);
     }
     drop(collection);
 

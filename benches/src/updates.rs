@@ -23,7 +23,7 @@ pub fn run(settings: &Settings) -> Result<String> {
         let queries = Queries::draw(&set.points, (settings.points / 10).max(100))?;
         let (rng, mut len) = (&mut Rng::with_seed(3), set.points.len() as u64);
         let mut places = queries.near.iter().copied().cycle();
-        for (size, commits) in [(1, 200), (1000, 10)] {
+        for (size, commits) in [(1, 200), (1000, (settings.points / 1000).clamp(1, 10))] {
             for moving in [false, true] {
                 let mut times: [Samples; 3] = Default::default();
                 for _ in 0..settings.rounds {
