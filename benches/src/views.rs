@@ -102,7 +102,7 @@ pub fn run(settings: &Settings) -> Result<String> {
             // The sizes take turns, since the machine's speed drifts.
             for _ in 0..settings.rounds {
                 for subject in &mut subjects {
-                    (0..(100 / batch).clamp(1, subject.len / 30))
+                    (0..(100 / batch).min(subject.len / 30).max(1))
                         .try_for_each(|_| subject.churn(batch))?;
                 }
             }
