@@ -12,7 +12,7 @@ use crate::failure::{Failure, Outcome};
 use crate::session::Handle;
 use crate::work::{Effort, on_threads, proceed};
 
-/// The queries that a thread takes at a time.
+/// The fewest queries that a thread takes at a time.
 const CHUNK: usize = 256;
 
 /// The metric of a Minkowski order.
@@ -135,26 +135,37 @@ pub fn nearest(
     batch.run(py, handle, k, |points, monitor, filter| {
         let (search, width) =
             (filter.iter().fold(search, Search::matching), points.space().dimensions());
-        let len = (batch.positions.0.len() / width).saturating_mul(k);
+        let rows = batch.positions.0.len() / width;
+        let len = rows.saturating_mul(k);
         let absent = points.highest_id()?.map_or(0, |highest| highest.saturating_add(1));
         let (mut distances, mut ids) =
             (Array::filled(len, f64::INFINITY)?, Array::filled(len, absent)?);
-        let positions: Vec<_> = batch.positions.0.chunks(width).collect();
-        let slots = distances.0.chunks_mut(k.max(1)).zip(ids.0.chunks_mut(k.max(1)));
-        let mut slots: Vec<_> = positions.iter().copied().zip(slots).map(Some).collect();
-        let take = |row: usize| Some((row, slots.get_mut(row)?.take()?));
-        let queries: Vec<_> = points.batch_order(&positions).into_iter().filter_map(take).collect();
-        let queries = queries.into_par_iter().with_min_len(CHUNK);
-        queries.try_for_each(|(row, (position, (distances, ids)))| {
-            let hits = points.nearest_with(position, &search).map_err(|error| place(row, error))?;
-            for (hit, (distance, id)) in hits.zip(distances.iter_mut().zip(ids)) {
+        let (block, k) = (block_size(rows), k.max(1));
+        let answers = block.saturating_mul(k);
+        let answers = distances.0.par_chunks_mut(answers).zip(ids.0.par_chunks_mut(answers));
+        let blocks = batch.positions.0.par_chunks(block * width).zip(answers).enumerate();
+        blocks.try_for_each(|(number, (positions, (distances, ids)))| {
+            let positions: Vec<_> = positions.chunks(width).collect();
+            for row in points.batch_order(&positions) {
+                let hits = points.nearest_with(positions[row], &search);
+                let hits = hits.map_err(|error| place(number * block + row, error))?;
+                for (hit, at) in hits.zip(row * k..) {
+                    proceed(monitor)?;
+                    (distances[at], ids[at]) = hit.map(|hit| (hit.distance, hit.id))?;
+                }
                 proceed(monitor)?;
-                (*distance, *id) = hit.map(|hit| (hit.distance, hit.id))?;
             }
-            Ok::<_, Failure>(proceed(monitor)?)
+            Ok::<_, Failure>(())
         })?;
         Ok((distances, ids))
     })
+}
+
+/// How many nearest searches a thread sorts and answers at a time. Threads get equal shares, in
+/// blocks small enough that sorting one takes little memory and does not hold up Ctrl-C.
+fn block_size(rows: usize) -> usize {
+    let blocks = rows.div_ceil(1 << 17).max(1).next_multiple_of(rayon::current_num_threads());
+    rows.div_ceil(blocks).max(CHUNK)
 }
 
 /// How many points each ball has, and unless only that is wanted, their sorted ids.

@@ -45,6 +45,16 @@ def test_any_number_of_workers_gives_the_same_answer(load, rng):
         assert_array_equal(points.query(x, 3, workers=workers), points.query(x, 3))
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_batch_of_several_sorted_blocks_answers_in_its_own_order(load, rng, workers):
+    data, x = rng.random((20_000, 2)), rng.random((270_001, 2))
+    points = load(data)
+    assert_array_equal(points.query(x, 2, workers=workers)[1], KDTree(data).query(x, 2)[1])
+    x[200_000, 1] = np.nan
+    with pytest.raises(ValueError, match="row 200000: "):
+        points.query(x, workers=workers)
+
+
 def test_distances_on_the_globe_are_great_circles(load, rng):
     data, x = (rng.uniform([-180, -90], [180, 90], (n, 2)) for n in (2000, 100))
 

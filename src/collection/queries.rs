@@ -14,6 +14,9 @@ use crate::{
 /// Fewer searches than this seldom share a leaf.
 const WORTH_SORTING: usize = 2048;
 
+/// Fewer points than this stay in the processor's cache, whatever the order of the searches.
+const SMALL_COLLECTION: u64 = 16_384;
+
 /// # Searching
 impl Collection {
     /// Every point, nearest to `position` first. Each is found only when it is asked for.
@@ -101,8 +104,9 @@ impl Collection {
 
     /// The indices of `positions`, in a good order to search from them: each search then reads
     /// much of what the one before it did. [`nearest_batch`](Self::nearest_batch) does this itself.
+    /// The order is only a matter of speed, and may differ between releases.
     pub fn batch_order<P: ToPosition>(&self, positions: &[P]) -> Vec<usize> {
-        if positions.len() < WORTH_SORTING {
+        if positions.len() < WORTH_SORTING || self.len() < SMALL_COLLECTION {
             return (0..positions.len()).collect();
         }
         let (space, width) = (self.space(), self.space().dimensions());

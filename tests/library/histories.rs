@@ -123,7 +123,9 @@ fn a_batch_that_is_searched_in_q_order_answers_in_its_own() {
     for_each_shape(
         &[Space::Planar(2), Space::Planar(5), Space::Geographic],
         |space, shape, rng| {
-            let (_db, points) = Model::of(space, &shape.positions(space, 50, rng)).stored();
+            let stored = Shape::Uniform.positions(space, 17_000, rng);
+            let (_db, points) = Model::of(space, &stored).stored();
+            assert!(!points.batch_order(&stored).is_sorted(), "too few points to be sorted");
             let (mut positions, search) =
                 (shape.positions(space, 2500, rng), Search::new().limit(2));
             for (from, hits) in
