@@ -1,7 +1,7 @@
 """Reading a collection."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,9 @@ from ._results import Neighbors, Point, Points, View, unpack
 from ._searching import Searching
 from ._views import Spanner, Wspd
 from .errors import InvalidArgumentError, NotFoundError
+
+#: How the methods begin that only a transaction's collections have.
+_CHANGES = ("insert", "put", "delete", "create_", "rebuild_", "drop_")
 
 
 class Collection(Searching):
@@ -61,6 +64,14 @@ class Collection(Searching):
 
     def __repr__(self) -> str:
         return f"<quadrel.{type(self).__name__} {self._name!r}>"
+
+    if not TYPE_CHECKING:  # A type checker would take any name for an attribute.
+
+        def __getattr__(self, name: str) -> Any:
+            message = f"{type(self).__name__!r} object has no attribute {name!r}"
+            if type(self) is Collection and name.startswith(_CHANGES):
+                message += f"; to change it, use tx[{self._name!r}] in `with db.write() as tx`"
+            raise AttributeError(message)
 
     def __contains__(self, point: Name) -> bool:
         return self.get(point) is not None

@@ -33,6 +33,8 @@ _SAMPLE: dict[str, Any] = dict.fromkeys(["id", "key", "weight", "decimal"]) | {
 
 
 def _reword(message: str) -> str:
+    message = message.replace("--coords A,B", "--coords, as a list")
+    message = message.replace("the frame: line 1: ", "the frame: ")
     return _FLAGS.sub(lambda flag: _SPELLINGS.get(flag[1], f"`{flag[1]}`"), message)
 
 

@@ -124,6 +124,9 @@ def _batch(
     handle: _native.Handle, x: ArrayLike, p: float, where: str | None, workers: int
 ) -> tuple[Floats, dict[str, Any]]:
     array = _arguments.positions(x, _native.describe(handle)["dimensions"])
+    if workers != -1 and workers < 1:
+        message = f"workers is {workers}, but it must be 1 or more, or -1 for all cores"
+        raise InvalidArgumentError(message)
     threads = 0 if workers == -1 else _arguments.whole(workers, "workers", 1)
     threads = 0 if threads >= (os.cpu_count() or 1) else threads
     return array, {"positions": array.ravel(), "p": p, "filter": where, "threads": threads}

@@ -84,7 +84,7 @@ def test_the_system_of_a_geometry_gives_the_space(db, crs, position, properties)
 @pytest.mark.parametrize(
     ("frame", "options", "message"),
     [
-        (pd.DataFrame({"name": ["a"], "size": ["b"]}), {}, "`coords`"),
+        (pd.DataFrame({"name": ["a"], "size": ["b"]}), {}, "^the frame: no .*`coords`, as a list"),
         (pd.DataFrame({"x": [1], "y": [2]}), {"key": "name"}, "no column 'name'"),
         (pd.DataFrame({"x": [1, 2], "y": ["3", "north"]}), {}, "numbers"),
         (pd.DataFrame({"lon": [1, 2], "lat": [3, 95]}), {"geo": True}, "latitude 95"),

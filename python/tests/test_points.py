@@ -85,6 +85,11 @@ def test_a_bad_query_is_an_exception(load, arguments, error):
         load(GRID).query([0, 0], **arguments)
 
 
+def test_a_change_outside_a_transaction_says_how_to_begin_one(load):
+    with pytest.raises(AttributeError, match=r"'insert'.*db\.write\(\)"):
+        load(GRID).insert([[0, 0]])
+
+
 def test_properties_keep_their_types(db):
     values = {"zip": "00501", "big": 2**64 - 1, "x": 0.1, "yes": True, "gap": None}
     values["nested"] = {"list": [1, "é", [-(2**63)]]}
