@@ -33,7 +33,7 @@ fn ids_count_on_from_the_highest_across_files_and_imports() {
     let shell = Shell::with("n,e,s\n40,0,0\n", "--id n --coords e,s");
     shell.write("a.csv", "e,s\n1,2\n");
     shell.write("b.csv", "s,name,e\n4,four,3");
-    shell.run("import db a.csv b.csv").ends(0, &["2 rows"]);
+    shell.run("import db a.csv b.csv").ends(0, &["2 rows", "it now has 3 points"]);
     assert_eq!(shell.out("export db"), "id,e,s,name\n40,0,0,\n41,1,2,\n42,3,4,four\n");
 }
 

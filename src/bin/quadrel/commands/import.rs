@@ -65,19 +65,21 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
     import = weight.iter().fold(import, Import::weight);
     import = format.into_iter().fold(import, Import::format);
     let inputs = files.iter().map(|file| session.input(file)).collect::<Outcome<Vec<_>>>()?;
-    let summary = session.create(&target.db, |tx| {
-        import.run(tx, &target.collection, inputs).map_err(|error| match &error {
+    let (summary, total) = session.create(&target.db, |tx| {
+        let summary = import.run(tx, &target.collection, inputs).map_err(|error| match &error {
             Error::Input { place, .. } if place.ends_with(')') && !skip_bad => {
                 Failure::Refused(format!("{error}\n--skip-bad goes on without such rows"))
             }
             _ => error.into(),
-        })
+        })?;
+        Ok((summary, tx.collection(&target.collection)?.len()))
     })?;
-    report(&summary, &target.collection, session);
+    report(&summary, total, &target.collection, session);
     Ok(())
 }
 
-fn report(summary: &Imported, collection: &str, session: &Session) {
+/// Tells what was imported into a collection that now has `total` points.
+fn report(summary: &Imported, total: u64, collection: &str, session: &Session) {
     let roles = [("key", &summary.key), ("weight", &summary.weight)];
     let roles: String = roles
         .iter()
@@ -91,6 +93,9 @@ fn report(summary: &Imported, collection: &str, session: &Session) {
     );
     if summary.replaced > 0 {
         line += &format!(": {} new, {} replaced", summary.inserted, summary.replaced);
+    }
+    if total > summary.inserted {
+        line += &format!("; it now has {}", counted(total, "point"));
     }
     session.tell(line);
     summary.readings.iter().for_each(|reading| session.tell(format_args!("read {reading}")));
