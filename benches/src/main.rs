@@ -109,12 +109,15 @@ fn main() -> Result<()> {
     };
     let chosen = |suite: &Suite| settings.suites.is_empty() || settings.suites.contains(suite);
     publish("setup", report::setup()?)?;
-    for (_, name, run) in suites.iter().filter(|entry| chosen(&entry.0)) {
+    let scored = [Suite::Points, Suite::Updates, Suite::Import].iter().all(chosen);
+    for (suite, name, run) in suites.iter().filter(|entry| chosen(&entry.0)) {
         publish(name, run(&settings)?)?;
+        // The last of the suites that have targets. Writing them now keeps them if a later suite is interrupted.
+        if scored && *suite == Suite::Import {
+            publish("targets", settings.scores.table())?;
+        }
     }
-    if [Suite::Points, Suite::Updates, Suite::Import].iter().all(chosen) {
-        publish("targets", settings.scores.table())?;
-    } else {
+    if !scored {
         println!("{}", settings.scores.table());
     }
     Ok(())
