@@ -93,7 +93,9 @@ pub use options::Options;
 #[cfg(feature = "plot")]
 pub use plot::Plot;
 pub use proximity::{Clusters, Membership, NeighborTable, Proximity, Sample};
-pub use query::{Count, Edge, Edges, Nearest, Neighbor, Point, Points, Region, Search, Within};
+pub use query::{
+    Answers, Count, Edge, Edges, Nearest, Neighbor, Point, Points, Region, Search, Within,
+};
 pub use recovery::{Recovered, Recovery};
 pub use transaction::{Snapshot, Transaction};
 pub use value::{Properties, Value};

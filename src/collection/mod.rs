@@ -1,5 +1,6 @@
 //! Collections: the trees that make up one, and the handles that read and change it.
 
+mod batches;
 mod bulk;
 mod check;
 mod edit;

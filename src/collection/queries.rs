@@ -1,21 +1,11 @@
 //! The spatial queries of a collection.
 
-use rayon::prelude::*;
-
 use super::Collection;
 use crate::error::non_negative;
 use crate::query::Predicate;
-use crate::tree::{Layout, copy_words, radix};
 use crate::{
-    Cell, Count, Error, Filter, Nearest, Neighbor, Point, Points, Region, Result, Search,
-    ToPosition, Within,
+    Cell, Count, Error, Filter, Nearest, Point, Points, Region, Result, Search, ToPosition, Within,
 };
-
-/// Fewer searches than this seldom share a leaf.
-const WORTH_SORTING: usize = 2048;
-
-/// Fewer points than this stay in the processor's cache, whatever the order of the searches.
-const SMALL_COLLECTION: u64 = 16_384;
 
 /// # Searching
 impl Collection {
@@ -82,57 +72,8 @@ impl Collection {
         index.count(&region.shape(index, 0.0)?, &region.shape(index, epsilon)?)
     }
 
-    /// [`nearest_with`](Self::nearest_with) for each position, on all cores.
-    pub fn nearest_batch<P: ToPosition + Sync>(
-        &self,
-        positions: &[P],
-        search: &Search<'_>,
-    ) -> Result<Vec<Vec<Neighbor>>> {
-        let search = &self.bind(search)?;
-        let order = self.batch_order(positions);
-        let found = self.batch(&order, |&place| {
-            let mut found = Vec::with_capacity(search.limit.min(16));
-            for hit in self.nearest_with(&positions[place], search)? {
-                found.push(hit?);
-            }
-            Ok(found)
-        })?;
-        let mut answers = vec![Vec::new(); positions.len()];
-        order.into_iter().zip(found).for_each(|(place, found)| answers[place] = found);
-        Ok(answers)
-    }
-
-    /// The indices of `positions`, in a good order to search from them: each search then reads
-    /// much of what the one before it did. [`nearest_batch`](Self::nearest_batch) does this itself.
-    /// The order is only a matter of speed, and may differ between releases.
-    pub fn batch_order<P: ToPosition>(&self, positions: &[P]) -> Vec<usize> {
-        if positions.len() < WORTH_SORTING || self.len() < SMALL_COLLECTION {
-            return (0..positions.len()).collect();
-        }
-        let (space, width) = (self.space(), self.space().dimensions());
-        let mut rows = vec![0; positions.len() * width];
-        for (row, position) in rows.chunks_exact_mut(width).zip(positions) {
-            // A bad position can go anywhere, since the search from it will say what is wrong.
-            if let Ok(position) = position.to_position().and_then(|given| space.accept(&given)) {
-                copy_words(row, position.words());
-            }
-        }
-        let order = radix::order(Layout::words(width, width, width), &rows);
-        order.into_iter().map(|place| place as usize).collect()
-    }
-
-    /// [`within`](Self::within) for each region, on all cores.
-    pub fn within_batch(&self, regions: &[Region]) -> Result<Vec<Vec<Point>>> {
-        self.batch(regions, |region| self.within(region)?.collect())
-    }
-
-    /// [`count`](Self::count) for each region, on all cores.
-    pub fn count_batch(&self, regions: &[Region]) -> Result<Vec<Count>> {
-        self.batch(regions, |region| self.count(region))
-    }
-
     /// The same search, with its filters made part of its predicate.
-    fn bind<'a>(&'a self, search: &Search<'a>) -> Result<Search<'a>> {
+    pub(super) fn bind<'a>(&'a self, search: &Search<'a>) -> Result<Search<'a>> {
         let mut bound = search.clone();
         Ok(match self.predicate(&std::mem::take(&mut bound.filters))? {
             Some(accept) => bound.try_filter(accept),
@@ -152,25 +93,6 @@ impl Collection {
             self.monitor.proceed()?;
             tests.iter().try_fold(true, |passed, test| Ok(passed && test(point)?))
         })))
-    }
-
-    fn batch<Q: Sync, A: Send + Default + Clone>(
-        &self,
-        queries: &[Q],
-        answer: impl Fn(&Q) -> Result<A> + Sync,
-    ) -> Result<Vec<A>> {
-        const CHUNK: usize = 128;
-        self.monitor.begin("searching", queries.len() as u64);
-        let mut answers = vec![A::default(); queries.len()];
-        queries.par_chunks(CHUNK).zip(answers.par_chunks_mut(CHUNK)).try_for_each(
-            |(queries, answers)| {
-                for (query, slot) in queries.iter().zip(answers) {
-                    *slot = answer(query)?;
-                }
-                self.monitor.advance(queries.len() as u64)
-            },
-        )?;
-        Ok(answers)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Searches of a tree of points: nearest first, within a region, and by cell.
 
+mod answers;
 mod cells;
 mod closest;
 mod count;
@@ -12,6 +13,8 @@ mod search;
 mod sites;
 mod within;
 
+pub use answers::Answers;
+pub(crate) use answers::Run;
 pub use cells::Points;
 pub(crate) use closest::{Closest, Rules};
 pub use count::Count;

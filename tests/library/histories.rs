@@ -97,7 +97,8 @@ fn batches_give_the_answers_of_single_queries() {
         let positions = shape.positions(space, 400, rng);
         let model = Model::of(space, &positions);
         let ((_db, points), search) = (model.stored(), Search::new().limit(3));
-        for (from, hits) in positions.iter().zip(points.nearest_batch(&positions, &search).unwrap())
+        for (from, hits) in
+            positions.iter().zip(points.nearest_batch(&positions, &search).unwrap().iter())
         {
             assert_eq!(
                 hits,
@@ -108,7 +109,10 @@ fn batches_give_the_answers_of_single_queries() {
             (0..200).map(|_| model.any_area(rng, &positions).region()).collect();
         let (lists, counts) =
             (points.within_batch(&regions).unwrap(), points.count_batch(&regions).unwrap());
-        for ((region, list), count) in regions.iter().zip(lists).zip(counts) {
+        assert_eq!((lists.len(), counts.len()), (200, 200));
+        assert_eq!((lists.get(199), lists.get(200)), (Some(&lists[199]), None));
+        assert!(points.within_batch(&[]).unwrap().is_empty());
+        for ((region, list), count) in regions.iter().zip(lists.iter()).zip(counts) {
             assert_eq!(
                 list,
                 points.within(region).unwrap().map(Result::unwrap).collect::<Vec<_>>()
@@ -129,9 +133,10 @@ fn a_batch_that_is_searched_in_q_order_answers_in_its_own() {
             let (mut positions, search) =
                 (shape.positions(space, 2500, rng), Search::new().limit(2));
             for (from, hits) in
-                positions.iter().zip(points.nearest_batch(&positions, &search).unwrap())
+                positions.iter().zip(points.nearest_batch(&positions, &search).unwrap().iter())
             {
-                assert!(points.nearest_with(from, &search).unwrap().map(Result::unwrap).eq(hits));
+                let alone = points.nearest_with(from, &search).unwrap().map(Result::unwrap);
+                assert_eq!(hits, alone.collect::<Vec<_>>());
             }
             positions[7][0] = f64::NAN;
             let failure = points.nearest_batch(&positions, &search).unwrap_err();

@@ -109,7 +109,8 @@ fn answer_all(
             numbers.push(number);
             positions.push(position);
         }
-        for (number, hits) in numbers.into_iter().zip(points.nearest_batch(&positions, search)?) {
+        let answers = points.nearest_batch(&positions, search)?;
+        for (number, hits) in numbers.into_iter().zip(answers.iter()) {
             rows.set_query(number);
             hits.iter().try_for_each(|hit| rows.write_at(&hit.point(), hit.distance))?;
         }
