@@ -174,8 +174,8 @@ impl Error {
 
     pub(crate) fn different_spaces(
         other: &str,
-        found: crate::Space,
-        expected: crate::Space,
+        found: impl Display,
+        expected: impl Display,
     ) -> Self {
         Self::invalid(
             "collection",

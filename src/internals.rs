@@ -1,9 +1,10 @@
 //! Seams for Quadrel's own tests and fuzzers. They are no part of the public interface, and may
 //! change in any release.
 
-use crate::catalog::Head;
+use crate::database::{Database, Options};
+use crate::error::Result;
 use crate::store::{Batch, Body, Store};
-use crate::{Database, Options, Result};
+use crate::txn::Head;
 
 pub use redb::{BackendError, StorageBackend};
 
@@ -36,6 +37,6 @@ pub fn tamper(db: &Database, pick: usize, change: impl FnOnce(&mut Vec<u8>)) -> 
     change(&mut body);
     let mut batch = Batch::default();
     batch.put(address, |out| out.extend(body));
-    db.workspace.cache.clear();
-    db.workspace.store.initialize(&mut batch)
+    db.storage.cache.clear();
+    db.storage.store.initialize(&mut batch)
 }

@@ -55,9 +55,8 @@ macro_rules! opaque_debug {
     )*};
 }
 
-mod backup;
-mod catalog;
 mod collection;
+mod columns;
 mod database;
 mod error;
 mod filter;
@@ -67,47 +66,34 @@ mod geometry;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
-mod ledger;
 pub mod limits;
 mod monitor;
-mod names;
-mod options;
 #[cfg(feature = "plot")]
 mod plot;
 mod proximity;
 mod query;
-mod recovery;
 mod store;
-mod transaction;
+mod sync;
 mod tree;
-mod value;
+mod txn;
 mod views;
 
-pub use collection::{Collection, CollectionMut, Loaded, Loader, Record, ViewInfo};
-pub use database::Database;
+pub use collection::{Collection, CollectionMut, Loader, Record, ViewInfo};
+pub use columns::{Properties, Value};
+pub use database::{Database, Options, Recovered, Recovery, Snapshot, Transaction};
 pub use error::{Error, Result};
 pub use filter::Filter;
-pub use geometry::{Cell, Metric, Position, Space, ToPosition};
+pub use geometry::{Cell, Metric, Point, Position, Space, ToPosition};
 pub use monitor::{Monitor, Progress};
-pub use options::Options;
 #[cfg(feature = "plot")]
 pub use plot::Plot;
 pub use proximity::{Clusters, Membership, NeighborTable, Proximity, Sample};
-pub use query::{
-    Answers, Count, Edge, Edges, Nearest, Neighbor, Point, Points, Region, Search, Within,
-};
-pub use recovery::{Recovered, Recovery};
-pub use transaction::{Snapshot, Transaction};
-pub use value::{Properties, Value};
+pub use query::{Answers, Count, Edge, Edges, Nearest, Neighbor, Points, Region, Search, Within};
+pub use txn::Loaded;
 pub use views::{
     ClosestPair, Pair, Pairs, Side, Spanner, SpannerMethod, SpannerView, ViewChanges, ViewKind,
     Wspd, WspdView,
 };
-
-/// Locks a mutex, poisoned or not: whatever a panic can leave half done is marked as failed first.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

@@ -1,6 +1,6 @@
-//! Every limit on what a database takes. Input past one is refused with an error that states it.
+//! Every limit on what a database takes. ByteReader past one is refused with an error that states it.
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// The most dimensions of a planar collection. The least is 2.
 pub const DIMENSIONS: usize = 8;

@@ -3,9 +3,10 @@
 use rayon::prelude::*;
 
 use super::Collection;
-use crate::query::Run;
-use crate::tree::{Layout, copy_words, radix};
-use crate::{Answers, Count, Neighbor, Point, Region, Result, Search, ToPosition};
+use crate::error::Result;
+use crate::geometry::{Point, ToPosition};
+use crate::query::{Answers, Count, Neighbor, Region, Run, Search};
+use crate::tree::{RowLayout, copy_words, radix};
 
 /// Fewer searches than this seldom share a leaf.
 const WORTH_SORTING: usize = 2048;
@@ -46,7 +47,7 @@ impl Collection {
                 copy_words(row, position.words());
             }
         }
-        let order = radix::order(Layout::words(width, width, width), &rows);
+        let order = radix::order(RowLayout::words(width, width, width), &rows);
         order.into_iter().map(|place| place as usize).collect()
     }
 

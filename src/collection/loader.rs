@@ -3,9 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::staging::Staging;
-use super::{Change, CollectionMut, Schema};
-use crate::{Error, Record, Result, ToPosition};
+use super::{CollectionMut, Record};
+use crate::columns::Schema;
+use crate::error::{Error, Result};
+use crate::geometry::ToPosition;
+use crate::txn::{Change, Loaded, Staging};
 
 /// Collects many changes and applies them together, far faster than one by one.
 ///
@@ -34,18 +36,6 @@ pub struct Loader<'a, 'tx> {
     failed: bool,
 }
 
-/// What a bulk change did.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Loaded {
-    /// Changes that made a new point.
-    pub inserted: u64,
-    /// Changes to a point that existed, or that came earlier in the same load.
-    pub replaced: u64,
-    /// Points that were deleted.
-    pub deleted: u64,
-}
-
 impl<'a, 'tx> Loader<'a, 'tx> {
     pub(super) fn new(collection: &'a mut CollectionMut<'tx>) -> Result<Self> {
         let staging = Staging::new(&collection.state, &collection.pager)?;
@@ -65,10 +55,10 @@ impl<'a, 'tx> Loader<'a, 'tx> {
     /// key cannot pass from one id to another within a load.
     pub fn put(&mut self, record: &Record) -> Result<()> {
         self.collection.space().accept(&record.position)?;
-        Change::of(record, None).validate()?;
+        record.change(None).validate()?;
         let properties =
             record.properties.as_ref().map(|all| self.schema.encode(all)).transpose()?;
-        self.stage(&Change::of(record, properties.as_deref()))
+        self.stage(&record.change(properties.as_deref()))
     }
 
     /// Deletes a point, if it exists.

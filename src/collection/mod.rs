@@ -1,16 +1,10 @@
-//! Collections: the trees that make up one, and the handles that read and change it.
+//! Collections: the public handles that read and change one.
 
+mod analyses;
 mod batches;
-mod bulk;
-mod check;
-mod edit;
 mod loader;
 mod queries;
 mod record;
-mod schema;
-mod staging;
-mod state;
-mod upkeep;
 mod views;
 mod writing;
 
@@ -19,26 +13,27 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-pub use loader::{Loaded, Loader};
+pub use loader::Loader;
 pub use record::Record;
-pub(crate) use record::{Change, Extras};
-pub(crate) use schema::Schema;
-pub(crate) use state::State;
 pub use views::ViewInfo;
 pub use writing::CollectionMut;
 
-use crate::query::{DEGREES, Index};
+use crate::columns::Properties;
+use crate::error::Result;
+use crate::geometry::{Point, Position, Space};
+use crate::monitor::Monitor;
+use crate::query::{DEGREES, PointIndex, Points};
 use crate::store::codec;
 use crate::tree::Pager;
-use crate::{Monitor, Point, Points, Position, Properties, Result, Space};
+use crate::txn::{CollectionState, Directory};
 
 /// One state of a named set of points. It can be shared between threads.
 ///
 /// One that comes from a [`Snapshot`](crate::Snapshot) never changes, and keeps that snapshot and
 /// its database open.
 pub struct Collection {
-    pub(crate) state: Arc<State>,
-    pub(crate) directory: crate::ledger::Directory,
+    pub(crate) state: Arc<CollectionState>,
+    pub(crate) directory: Directory,
     pub(crate) pager: Arc<Pager>,
     pub(crate) monitor: Monitor,
 }
@@ -137,7 +132,7 @@ impl Collection {
 
     /// All the points, in order of id.
     pub fn points_by_id(&self) -> Result<Points<'_>> {
-        Ok(Points::new(self.state.ids.first(&self.pager)?, self.len(), Point::by_id))
+        self.index().points_by_id()
     }
 
     /// Reports this handle's long work to `monitor`, and lets it cancel that work.
@@ -146,7 +141,7 @@ impl Collection {
     }
 
     #[inline]
-    pub(crate) fn index(&self) -> Index<'_> {
+    pub(crate) fn index(&self) -> PointIndex<'_> {
         self.state.index(&self.pager)
     }
 }

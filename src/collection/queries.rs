@@ -1,11 +1,11 @@
 //! The spatial queries of a collection.
 
 use super::Collection;
-use crate::error::non_negative;
-use crate::query::Predicate;
-use crate::{
-    Cell, Count, Error, Filter, Nearest, Point, Points, Region, Result, Search, ToPosition, Within,
-};
+use crate::columns::Extras;
+use crate::error::{Error, Result, non_negative};
+use crate::filter::Filter;
+use crate::geometry::{Cell, Point, ToPosition};
+use crate::query::{Count, Nearest, Points, Predicate, Region, Search, Within};
 
 /// # Searching
 impl Collection {
@@ -87,11 +87,21 @@ impl Collection {
         if filters.is_empty() {
             return Ok(None);
         }
-        let tests = filters.iter().map(|filter| filter.bind(self)).collect::<Result<Vec<_>>>()?;
+        let bound = filters.iter().map(|filter| filter.bind(&self.state.schema));
+        let bound = bound.collect::<Result<Vec<_>>>()?;
+        let reads_extras = bound.iter().any(|filter| filter.reads_extras());
         Ok(Some(Box::new(move |point| {
             // A filter that few points pass makes one step of an iterator long.
             self.monitor.proceed()?;
-            tests.iter().try_fold(true, |passed, test| Ok(passed && test(point)?))
+            let passes_all = |extras: Extras| {
+                let mut filters = bound.iter();
+                filters.try_fold(true, |passed, filter| Ok(passed && filter.passes(point, extras)?))
+            };
+            if reads_extras {
+                self.state.read_extras(&self.pager, point.id, passes_all)
+            } else {
+                passes_all(Extras::default())
+            }
         })))
     }
 }

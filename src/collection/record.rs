@@ -1,10 +1,12 @@
-//! A point on its way in, and the bytes that hold its key, its properties and its payload.
+//! A point on its way in.
 
 use serde::Serialize;
 
-use crate::limits::{self, KEY_BYTES, PAYLOAD_BYTES};
-use crate::store::codec::{self, Input, put_bytes};
-use crate::{Error, Position, Properties, Result, ToPosition};
+use crate::columns::{Extras, Properties};
+use crate::error::Result;
+use crate::geometry::{Position, ToPosition};
+use crate::store::codec;
+use crate::txn::Change;
 
 /// A point to be stored. Whatever it does not set, an existing point keeps.
 ///
@@ -63,92 +65,11 @@ impl Record {
     pub fn payload<T: Serialize + ?Sized>(self, payload: &T) -> Result<Self> {
         Ok(Self { payload: Some(codec::serialize(payload)?), ..self })
     }
-}
 
-/// A change to one point, with its properties encoded.
-#[derive(Clone, Copy)]
-pub(crate) struct Change<'a> {
-    pub id: Option<u64>,
-    pub position: &'a [f64],
-    pub weight: Option<f64>,
-    pub extras: Extras<'a>,
-}
-
-impl<'a> Change<'a> {
-    #[inline]
-    pub fn moving(id: u64, position: &'a [f64]) -> Self {
-        Self { id: Some(id), position, weight: None, extras: Extras::default() }
-    }
-
-    pub fn of(record: &'a Record, properties: Option<&'a [u8]>) -> Self {
+    /// The change that the record asks for. `properties` are its own, as the schema encodes them.
+    pub(super) fn change<'a>(&'a self, properties: Option<&'a [u8]>) -> Change<'a> {
         let extras =
-            Extras { key: record.key.as_deref(), properties, payload: record.payload.as_deref() };
-        Self { id: record.id, position: &record.position, weight: record.weight, extras }
-    }
-
-    /// Checks all but the position.
-    #[inline]
-    pub fn validate(&self) -> Result<()> {
-        if let Some(weight) = self.weight.filter(|weight| !weight.is_finite()) {
-            return Err(Error::invalid("weight", format_args!("{weight}; it must be finite")));
-        }
-        if self.extras.is_empty() {
-            return Ok(());
-        }
-        limits::enforce("the length of a key", self.extras.key.map_or(0, str::len), KEY_BYTES)?;
-        let properties = self.extras.properties.map_or(0, <[u8]>::len);
-        limits::enforce("the size of a point's properties", properties, PAYLOAD_BYTES)
-    }
-}
-
-/// What a point has besides its position and its weight.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Extras<'a> {
-    pub key: Option<&'a str>,
-    pub properties: Option<&'a [u8]>,
-    pub payload: Option<&'a [u8]>,
-}
-
-impl<'a> Extras<'a> {
-    #[inline]
-    pub fn is_empty(&self) -> bool {
-        self.key.is_none() && self.properties.is_none() && self.payload.is_none()
-    }
-
-    /// The key, unless it is the empty one that asks for removal.
-    #[inline]
-    pub fn real_key(&self) -> Option<&'a str> {
-        self.key.filter(|key| !key.is_empty())
-    }
-
-    /// What results from applying these changes to `old`.
-    pub fn over(self, old: Self) -> Self {
-        Self {
-            key: self.key.or(old.key).filter(|key| !key.is_empty()),
-            properties: self.properties.or(old.properties).filter(|bytes| !bytes.is_empty()),
-            payload: self.payload.or(old.payload),
-        }
-    }
-
-    /// Replaces the contents of `out`, which stays empty if there is nothing to encode.
-    pub fn encode(&self, out: &mut Vec<u8>) {
-        out.clear();
-        if !self.is_empty() {
-            let parts = [self.key.map(str::as_bytes), self.properties, self.payload];
-            out.push(
-                parts.iter().rev().fold(0, |flags, part| flags << 1 | u8::from(part.is_some())),
-            );
-            parts.iter().flatten().for_each(|part| put_bytes(out, part));
-        }
-    }
-
-    pub fn decode(bytes: &'a [u8]) -> Result<Self> {
-        let Some((flags, rest)) = bytes.split_first() else { return Ok(Self::default()) };
-        let mut input = Input(rest);
-        Ok(Self {
-            key: (flags & 1 != 0).then(|| input.text()).transpose()?,
-            properties: (flags & 2 != 0).then(|| input.bytes()).transpose()?,
-            payload: (flags & 4 != 0).then(|| input.bytes()).transpose()?,
-        })
+            Extras { key: self.key.as_deref(), properties, payload: self.payload.as_deref() };
+        Change { id: self.id, position: &self.position, weight: self.weight, extras }
     }
 }

@@ -1,9 +1,11 @@
 //! The calls that make, list and read the views of a collection.
 
 use super::{Collection, CollectionMut};
-use crate::tree::Census;
-use crate::views::{Definition, View};
-use crate::{ClosestPair, Edge, Error, Result, SpannerView, ViewKind, WspdView, limits};
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::query::Edge;
+use crate::tree::NodeTotals;
+use crate::views::{ClosestPair, Definition, SpannerView, View, ViewKind, WspdView};
 
 /// A view's name, kind and number of entries.
 #[derive(Clone, Debug, PartialEq)]
@@ -39,14 +41,14 @@ impl Collection {
     pub fn view_bytes(&self, name: &str) -> Result<u64> {
         let view = self.state.view(name)?;
         self.directory.with_peer(&self.pager, view.peer(), |peer| {
-            let (twin, mut census) =
-                (self.state.surroundings(view, peer, &self.pager)?.0, Census::default());
+            let (twin, mut totals) =
+                (self.state.surroundings(view, peer, &self.pager)?.0, NodeTotals::default());
             let trees = view.trees.iter().chain(twin.trees.iter().filter(|_| peer.is_some()));
             self.monitor.begin("measuring", 0);
             trees
                 .into_iter()
-                .try_for_each(|tree| tree.check(&self.pager, &self.monitor, &mut census))?;
-            Ok(census.bytes)
+                .try_for_each(|tree| tree.check(&self.pager, &self.monitor, &mut totals))?;
+            Ok(totals.bytes)
         })
     }
 
@@ -123,7 +125,7 @@ impl CollectionMut<'_> {
                 let other = other.filter(|other| other != self.name());
                 Definition::ClosestPair(
                     other
-                        .map(|other| self.ledger.attach(&self.pager, &other, space, mirror))
+                        .map(|other| self.write_set.attach(&self.pager, &other, space, mirror))
                         .transpose()?,
                 )
             }
@@ -151,7 +153,7 @@ impl CollectionMut<'_> {
             state.remove_views(pager, |view| view.name == name && !view.is_mirror())
         })?;
         peer.map_or(Ok(()), |peer| {
-            self.ledger
+            self.write_set
                 .detach(&self.pager, peer, |view| view.name == name && view.definition == mirror)
         })
     }

@@ -6,21 +6,25 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::staging::Staging;
-use super::{Change, Collection, Loaded, Loader, Schema, State};
-use crate::ledger::Ledger;
+use super::{Collection, Loader, Record};
+use crate::columns::Schema;
+use crate::error::{Error, Result};
+use crate::geometry::ToPosition;
+use crate::limits;
+use crate::monitor::Monitor;
+use crate::query::Region;
 use crate::tree::Pager;
-use crate::{Error, Monitor, Record, Region, Result, ToPosition, limits};
+use crate::txn::{Change, CollectionState, Loaded, Staging, WriteSet};
 
 /// A collection that can be changed. It dereferences to a [`Collection`] that sees the changes.
 pub struct CollectionMut<'tx> {
     collection: Collection,
-    pub(super) ledger: &'tx Ledger,
+    pub(super) write_set: &'tx WriteSet,
 }
 
 impl<'tx> CollectionMut<'tx> {
-    pub(crate) fn new(collection: Collection, ledger: &'tx Ledger) -> Self {
-        Self { collection, ledger }
+    pub(crate) fn new(collection: Collection, write_set: &'tx WriteSet) -> Self {
+        Self { collection, write_set }
     }
 
     /// Adds a point, or moves the one with this id, which keeps its weight, key, properties and
@@ -45,7 +49,7 @@ impl<'tx> CollectionMut<'tx> {
     /// Adds or changes a point, and returns its id.
     pub fn put(&mut self, record: &Record) -> Result<u64> {
         let position = self.space().accept(&record.position)?;
-        let checked = Change::of(record, None);
+        let checked = record.change(None);
         checked.validate()?;
         let id = self.state.resolve(&self.pager, &checked)?;
         // Encoding refuses without changing anything, which must not fail the transaction.
@@ -53,7 +57,7 @@ impl<'tx> CollectionMut<'tx> {
             |all| self.change(|state, _| Ok(Arc::make_mut(&mut state.schema).encode(all)))?;
         let properties = record.properties.as_ref().map(encode).transpose()?;
         self.change(|state, pager| {
-            state.put(pager, id, position, &Change::of(record, properties.as_deref()))
+            state.put(pager, id, position, &record.change(properties.as_deref()))
         })?;
         Ok(id)
     }
@@ -140,10 +144,10 @@ impl<'tx> CollectionMut<'tx> {
 
     pub(crate) fn change<T>(
         &mut self,
-        change: impl FnOnce(&mut State, &Pager) -> Result<T>,
+        change: impl FnOnce(&mut CollectionState, &Pager) -> Result<T>,
     ) -> Result<T> {
         let Collection { state, pager, .. } = &mut self.collection;
-        self.ledger.change(state, pager, change)
+        self.write_set.change(state, pager, change)
     }
 }
 
@@ -157,7 +161,7 @@ impl Deref for CollectionMut<'_> {
 
 impl Drop for CollectionMut<'_> {
     fn drop(&mut self) {
-        self.ledger.release(self.state.number);
+        self.write_set.release(self.state.number);
     }
 }
 

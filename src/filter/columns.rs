@@ -3,11 +3,11 @@
 use super::number::Number;
 use super::scalar::Scalar;
 use super::{Filter, Name, fault};
-use crate::collection::{Extras, Schema};
-use crate::error::choices;
-use crate::names::distinct;
-use crate::store::codec::Input;
-use crate::{Collection, Point, Result, Value};
+use crate::columns::names::distinct;
+use crate::columns::{Extras, Schema, Value};
+use crate::error::{Result, choices};
+use crate::geometry::Point;
+use crate::store::codec::ByteReader;
 
 #[derive(Clone, Copy)]
 enum Column {
@@ -18,27 +18,32 @@ enum Column {
     Property(u64),
 }
 
+/// A filter whose names have been looked up in the schema of one collection.
+pub(crate) struct BoundFilter {
+    filter: Filter,
+    /// The column that each of the filter's names stands for.
+    columns: Vec<Column>,
+}
+
+impl BoundFilter {
+    /// Whether it reads a key or a property. If not, [`passes`](Self::passes) may be given empty
+    /// extras, which saves a look-up for each point.
+    pub fn reads_extras(&self) -> bool {
+        self.columns.iter().any(|column| matches!(column, Column::Key | Column::Property(_)))
+    }
+
+    /// Whether the condition is true of a point, rather than false or unknown.
+    pub fn passes(&self, point: &Point, extras: Extras) -> Result<bool> {
+        let read_column = |name: usize| self.columns[name].read(point, extras);
+        Ok(self.filter.0.condition.evaluate(&read_column)? == Some(true))
+    }
+}
+
 impl Filter {
-    /// The test of a point of `collection`.
-    pub(crate) fn bind<'a>(
-        &self,
-        collection: &'a Collection,
-    ) -> Result<impl Fn(&Point) -> Result<bool> + Send + Sync + use<'a>> {
-        let (parsed, state) = (self.0.clone(), &collection.state);
-        let columns = parsed.names.iter().map(|name| self.resolve(name, &state.schema));
-        let columns = columns.collect::<Result<Vec<_>>>()?;
-        let needs_extras = columns.iter().any(|c| matches!(c, Column::Key | Column::Property(_)));
-        Ok(move |point: &Point| {
-            let test = |extras: Extras| {
-                let truth = parsed.condition.evaluate(&|name| columns[name].read(point, extras))?;
-                Ok(truth == Some(true))
-            };
-            if needs_extras {
-                state.read_extras(&collection.pager, point.id, test)
-            } else {
-                test(Extras::default())
-            }
-        })
+    /// Looks the filter's names up in a collection's schema.
+    pub(crate) fn bind(&self, schema: &Schema) -> Result<BoundFilter> {
+        let columns = self.0.names.iter().map(|name| self.resolve(name, schema));
+        Ok(BoundFilter { filter: self.clone(), columns: columns.collect::<Result<_>>()? })
     }
 
     fn resolve(&self, name: &Name, schema: &Schema) -> Result<Column> {
@@ -90,7 +95,7 @@ impl Column {
     }
 }
 
-fn scalar(mut value: Input<'_>) -> Result<Scalar<'_>> {
+fn scalar(mut value: ByteReader<'_>) -> Result<Scalar<'_>> {
     Ok(match Value::take_text_tag(&mut value) {
         true => Scalar::Text(value.text()?),
         false => Scalar::of(&Value::decode(&mut value, 0)?),

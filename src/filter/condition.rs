@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use super::number::Number;
 use super::scalar::Scalar;
-use crate::Result;
+use crate::error::Result;
 
 /// Chains of `and` and `or` are flat, so the depth is bounded by the limit on nesting.
 pub enum Condition {

@@ -3,7 +3,7 @@
 use super::condition::{Literal, Operator};
 use super::fault;
 use super::number::Number;
-use crate::Result;
+use crate::error::Result;
 
 pub enum Token {
     Name { text: String, quoted: bool },

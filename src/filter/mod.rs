@@ -13,8 +13,8 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
+use crate::error::{Error, Result};
 use crate::limits::{self, FILTER_BYTES};
-use crate::{Error, Result};
 use condition::Condition;
 
 /// A condition on the columns of a point, written as in SQL. It is cheap to clone.

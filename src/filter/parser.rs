@@ -14,8 +14,8 @@ use std::mem::replace;
 use super::condition::{Condition, Literal, Operand, Set};
 use super::lexer::{Mark, Token, token};
 use super::{Name, fault};
+use crate::error::{Error, Result};
 use crate::limits::NESTING;
-use crate::{Error, Result};
 
 pub fn parse(text: &str) -> Result<(Condition, Vec<Name>)> {
     let (next, names, places) = (Token::Mark(Mark::End), Vec::new(), HashMap::new());

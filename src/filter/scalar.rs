@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::number::Number;
-use crate::Value;
+use crate::columns::Value;
 
 #[derive(Clone, Copy)]
 pub enum Scalar<'a> {

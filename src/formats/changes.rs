@@ -5,11 +5,14 @@ use std::rc::Rc;
 use serde::Deserialize;
 use serde_json::{Map, Value as Json};
 
+use crate::collection::{CollectionMut, Record};
+use crate::columns::Properties;
+use crate::database::Database;
+use crate::error::{Error, Result};
 use crate::formats::Input;
 use crate::formats::import::stream::Stream;
 use crate::formats::json::value_of;
 use crate::limits::RECORD_BYTES;
-use crate::{CollectionMut, Database, Error, Properties, Record, Result};
 
 #[derive(Deserialize)]
 #[serde(tag = "op", rename_all = "lowercase", deny_unknown_fields)]

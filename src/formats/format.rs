@@ -4,8 +4,8 @@ use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
 
+use crate::error::{Error, Result};
 use crate::formats::import::input::quoted;
-use crate::{Error, Result};
 
 /// A file format. It parses from the name that each variant gives first.
 ///

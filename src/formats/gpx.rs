@@ -10,11 +10,12 @@ use quick_xml::XmlVersion;
 use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::{BytesStart, Event};
 
+use crate::columns::Value;
+use crate::error::{Error, Result};
 use crate::formats::import::sheet::{Reader, Sheet};
 use crate::formats::import::stream::Stream;
 use crate::formats::import::system::System;
 use crate::limits::{self, NESTING, RECORD_BYTES};
-use crate::{Error, Result, Value};
 
 /// The elements that the standard defines as numbers. Any other stays text, as typed.
 const DECIMALS: [&str; 9] =

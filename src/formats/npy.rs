@@ -5,11 +5,12 @@ use std::io::{Read, Seek, SeekFrom};
 
 use npyz::{DType, Endianness, NpyHeader, Order, TimeUnits, TypeChar, TypeStr};
 
+use crate::columns::Value;
+use crate::error::{Error, Result};
 use crate::formats::import::binary::{Number, cut_short, damaged, date, guarded, hex, timestamp};
 use crate::formats::import::sheet::{Reader, Sheet};
 use crate::formats::import::system::System;
 use crate::limits::{self, DIMENSIONS, RECORD_BYTES};
-use crate::{Error, Result, Value};
 
 const FORMAT: &str = "NumPy";
 const HEADER_BYTES: usize = 1 << 16;

@@ -8,11 +8,12 @@ use serde::de::{self, Deserializer, SeqAccess, Visitor};
 use wkt::Wkt;
 use wkt::types::Polygon;
 
+use crate::error::{Error, Result};
 use crate::formats::Input;
 use crate::formats::import::input::quoted;
 use crate::geometry::Polygons;
 use crate::limits::{NESTING, POLYGON_BYTES};
-use crate::{Error, Region, Result};
+use crate::query::Region;
 
 /// Reads the union of all the polygons in WKT or GeoJSON text, as a [`Region::multi_polygon`].
 ///

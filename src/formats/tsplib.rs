@@ -1,10 +1,11 @@
 //! Reading the node list of a TSPLIB problem.
 
+use crate::columns::Value;
+use crate::error::{Error, Result};
 use crate::formats::import::input::quoted;
 use crate::formats::import::sheet::{Reader, Sheet};
 use crate::formats::import::stream::Stream;
 use crate::formats::import::system::System;
-use crate::{Error, Result, Value};
 
 /// The longest line, in bytes.
 const LINE_BYTES: usize = 1 << 16;

@@ -1,6 +1,6 @@
 //! The point of a simple-features geometry, as GeoParquet and FlatGeobuf hold it.
 
-use crate::Result;
+use crate::error::Result;
 use crate::formats::import::sheet::Sheet;
 
 /// NaN stands for a coordinate that is absent.

@@ -130,8 +130,8 @@ pub fn prefetch(address: usize, bytes: usize) {
 
 /// The kernels that a search is written against, so that it can be compiled for one instruction
 /// set and one number of axes.
-pub trait Ruler: Copy {
-    /// Runs code in which this ruler's kernels can be inlined.
+pub trait DistanceKernel: Copy {
+    /// Runs code in which this kernel's kernels can be inlined.
     fn run<T>(self, code: impl FnOnce() -> T) -> T;
 
     /// Writes the key from `probe` to each lane, and returns the lanes at most `limit`.
@@ -153,11 +153,11 @@ pub trait Ruler: Copy {
     fn least<const N: usize>(self, keys: &[f64; N], open: u64) -> usize;
 }
 
-/// Work that is generic over its [`Ruler`].
-pub trait Measuring {
+/// Work that is generic over its [`DistanceKernel`].
+pub trait KernelTask {
     type Output;
 
-    fn with(self, ruler: impl Ruler) -> Self::Output;
+    fn with(self, kernel: impl DistanceKernel) -> Self::Output;
 }
 
 /// Any norm in any dimension, chosen again at each call.
@@ -168,7 +168,7 @@ struct General(Norm, usize);
 #[derive(Clone, Copy)]
 struct Squares<S, const AXES: usize>(S);
 
-impl Ruler for General {
+impl DistanceKernel for General {
     #[inline(always)]
     fn run<T>(self, code: impl FnOnce() -> T) -> T {
         code()
@@ -201,7 +201,7 @@ impl Ruler for General {
     }
 }
 
-impl<S: Simd, const AXES: usize> Ruler for Squares<S, AXES> {
+impl<S: Simd, const AXES: usize> DistanceKernel for Squares<S, AXES> {
     #[inline(always)]
     fn run<T>(self, code: impl FnOnce() -> T) -> T {
         self.0.vectorize(code)
@@ -254,7 +254,7 @@ impl<S: Simd, const AXES: usize> Ruler for Squares<S, AXES> {
 }
 
 #[inline(always)]
-pub fn specialize<M: Measuring>(norm: Norm, axes: usize, work: M) -> M::Output {
+pub fn specialize<M: KernelTask>(norm: Norm, axes: usize, work: M) -> M::Output {
     match (norm, axes) {
         (Norm::Squares, 2) => dispatch!(Level::new(), simd => work.with(Squares::<_, 2>(simd))),
         (Norm::Squares, 3) => dispatch!(Level::new(), simd => work.with(Squares::<_, 3>(simd))),
@@ -262,7 +262,7 @@ pub fn specialize<M: Measuring>(norm: Norm, axes: usize, work: M) -> M::Output {
     }
 }
 
-/// Drops the lanes of `open` whose keys exceed `limit`, and takes out the [least](Ruler::least).
+/// Drops the lanes of `open` whose keys exceed `limit`, and takes out the [least](DistanceKernel::least).
 #[inline]
 pub fn take_least(keys: &Keys, open: &mut u64, limit: f64) -> Option<usize> {
     dispatch!(Level::new(), simd => {
@@ -384,18 +384,18 @@ mod tests {
 
     struct SameBlock<'a>(Lanes<'a>, Probe<'a>, f64, usize);
 
-    impl Measuring for SameBlock<'_> {
+    impl KernelTask for SameBlock<'_> {
         type Output = ();
 
-        fn with(self, ruler: impl Ruler) {
+        fn with(self, kernel: impl DistanceKernel) {
             let Self(lanes, probe, limit, axes) = self;
             let points = Lanes { high: lanes.low, len: lanes.len.min(BLOCK_LANES), ..lanes };
             let [expected, found] = &mut [[0.0; BLOCK_LANES]; 2];
             let mask = scan_scalar(Norm::Squares, axes, points, probe, limit, expected);
-            assert_eq!(ruler.scan_block(points, probe, limit, found), mask);
+            assert_eq!(kernel.scan_block(points, probe, limit, found), mask);
             assert_eq!(found[..points.len], expected[..points.len]);
             let least = set_bits(points.all()).min_by_key(|&lane| expected[lane].to_bits() >> 7);
-            assert_eq!(Some(ruler.least(found, points.all())), least);
+            assert_eq!(Some(kernel.least(found, points.all())), least);
         }
     }
 

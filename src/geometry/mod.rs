@@ -4,10 +4,11 @@
 //! index keeps it. They are the same in a planar space. On the globe the site is a unit vector.
 
 mod cell;
-mod gauge;
+mod distance;
 mod kernels;
 mod orientation;
 mod overlap;
+mod point;
 mod polygon;
 mod position;
 pub(crate) mod qorder;
@@ -15,12 +16,14 @@ mod space;
 pub(crate) mod sphere;
 
 pub use cell::Cell;
-pub use gauge::Metric;
-pub(crate) use gauge::{Gauge, is_extreme};
+pub use distance::Metric;
+pub(crate) use distance::{DistanceMeasure, is_extreme};
 pub(crate) use kernels::{
-    BLOCK_LANES, Keys, LANES, Lanes, Measuring, Probe, Ruler, UP, prefetch, set_bits, take_least,
+    BLOCK_LANES, DistanceKernel, KernelTask, Keys, LANES, Lanes, Probe, UP, prefetch, set_bits,
+    take_least,
 };
 pub(crate) use overlap::overlapping;
+pub use point::Point;
 pub(crate) use polygon::{Area, Polygons, Rectangle, Relation};
 pub use position::{Position, ToPosition};
 pub use space::Space;

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Deref;
 
-use crate::Result;
+use crate::error::Result;
 use crate::limits::{self, DIMENSIONS};
 
 /// Up to eight coordinates, held inline. It dereferences to a slice.

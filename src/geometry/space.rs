@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use super::{Gauge, Metric, Position, ToPosition, is_extreme, sphere};
+use super::{DistanceMeasure, Metric, Position, ToPosition, is_extreme, sphere};
+use crate::error::{Error, Result};
 use crate::limits::DIMENSIONS;
-use crate::{Error, Result};
 
 /// Where the points of a collection live. It is fixed when the collection is created.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -38,7 +38,8 @@ impl Space {
     pub fn distance(self, a: impl ToPosition, b: impl ToPosition) -> Result<f64> {
         self.validate()?;
         let (a, b) = (self.locate(&a)?, self.locate(&b)?);
-        Ok(Gauge::new(self, Metric::L2, is_extreme(&a) || is_extreme(&b))?.between(&a, &b))
+        Ok(DistanceMeasure::new(self, Metric::L2, is_extreme(&a) || is_extreme(&b))?
+            .between(&a, &b))
     }
 
     pub(crate) fn validate(self) -> Result<()> {

@@ -5,8 +5,10 @@ use rustc_hash::FxHashSet;
 use super::lines::Lines;
 use super::scene::{Layer, Pen};
 use super::window::Window;
+use crate::collection::Collection;
+use crate::error::Result;
+use crate::geometry::Cell;
 use crate::geometry::sphere::{degrees, unit_vector};
-use crate::{Cell, Collection, Result};
 
 /// The side of the smallest cell that is divided, in pixels.
 const SMALLEST: f64 = 14.0;

@@ -1,10 +1,11 @@
 //! All that surrounds the frame: the title, the axes, the legend and the scale.
 
 use super::raster::Face;
-use super::ruler;
+use super::scale;
 use super::scene::{Color, FAINT_INK, INK, Layer, Mark, Pen, Pixel, Scene, Swatch, Text};
 use super::window::Window;
-use crate::{Collection, Result};
+use crate::collection::Collection;
+use crate::error::Result;
 
 const MARGIN: f32 = 20.0;
 const TOP: f32 = 52.0;
@@ -70,7 +71,7 @@ impl Page {
         let mut rules: Vec<_> =
             (0..4).map(|side| [corners[side], corners[(side + 1) % 4]]).collect();
         let (mut left, mut right) = (0_f32, f32::MIN);
-        for (x, label) in ruler::ticks(window, 0) {
+        for (x, label) in scale::ticks(window, 0) {
             rules.push([[x.floor() + 0.5, height + 1.0], [x.floor() + 0.5, height + 5.0]]);
             let half = 0.5 * self.face.width(&label, SMALL);
             if x - half > right + 8.0 {
@@ -78,7 +79,7 @@ impl Page {
                 (left, right) = (left.max(half - x), x + half);
             }
         }
-        for (y, label) in ruler::ticks(window, 1) {
+        for (y, label) in scale::ticks(window, 1) {
             rules.push([[-5.0, y.floor() + 0.5], [-1.0, y.floor() + 0.5]]);
             left = left.max(8.0 + self.write(&label, [-8.0, y + 4.0], 1.0, SMALL, FAINT_INK));
         }
@@ -120,7 +121,7 @@ impl Page {
     }
 
     fn scale(&mut self, window: &Window) {
-        let (bar, label) = ruler::scale(window);
+        let (bar, label) = scale::bar(window);
         let [x, y] = self.item(bar + 8.0, &label, INK);
         let corners = [[x, y - 9.0], [x, y - 2.0], [x + bar, y - 2.0], [x + bar, y - 9.0]];
         let sides = corners.windows(2).map(|side| [side[0], side[1]]).collect();

@@ -5,7 +5,7 @@ use tiny_skia::Pixmap;
 use super::raster;
 use super::scene::{Layer, MOST_MARKS, Mark, Pen, Pixel, Swatch};
 use super::window::Window;
-use crate::Result;
+use crate::error::Result;
 use crate::geometry::sphere::{degrees, unit_vector};
 
 /// How far a segment may stray from its curve, and the shortest that is drawn, in pixels.
@@ -114,7 +114,7 @@ fn clip(mut a: [f64; 2], mut b: [f64; 2], size: [f64; 2]) -> Option<[[f64; 2]; 2
         if a[axis].max(b[axis]) < 0.0 || a[axis].min(b[axis]) > size[axis] {
             return None;
         }
-        // Measuring from the other end keeps the precision when this one is very far away.
+        // KernelTask from the other end keeps the precision when this one is very far away.
         let pull = |end: &mut [f64; 2], from: [f64; 2]| {
             let edge = end[axis].clamp(0.0, size[axis]);
             if edge != end[axis] {

@@ -8,7 +8,7 @@ mod legend;
 mod lines;
 mod points;
 mod raster;
-mod ruler;
+mod scale;
 mod scene;
 mod svg;
 mod views;
@@ -17,8 +17,11 @@ mod window;
 use std::io::Write;
 use std::path::Path;
 
+use crate::collection::Collection;
+use crate::error::{Error, Result};
+use crate::geometry::{Position, ToPosition};
+use crate::query::Neighbor;
 use crate::store::deliver;
-use crate::{Collection, Error, Neighbor, Position, Result, ToPosition};
 use scene::{Layer, Scene};
 use window::Window;
 

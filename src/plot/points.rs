@@ -8,10 +8,11 @@ use tiny_skia::{ColorU8, Pixmap};
 use super::raster::blank;
 use super::scene::{Color, INK, Layer, MOST_MARKS, Mark, Pen, Swatch, counted, grouped};
 use super::window::Window;
+use crate::collection::Collection;
+use crate::error::Result;
 use crate::geometry::set_bits;
 use crate::query::{DEGREES, Shape};
 use crate::tree::NodeRef;
-use crate::{Collection, Result};
 
 /// The longest side, in pixels, of a box whose points are spread evenly over it.
 const SPREAD: f64 = 3.0;

@@ -7,7 +7,7 @@ use tiny_skia::{
 };
 
 use super::scene::{Mark, Pen, Pixel, Scene, Text};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 pub(super) fn write(scene: &Scene) -> Result<Vec<u8>> {
     let (mut image, face, origin) = (blank(scene.size)?, Face::load()?, scene.origin);

@@ -5,7 +5,7 @@ use base64::engine::general_purpose::STANDARD;
 
 use super::raster;
 use super::scene::{Color, Mark, Pen, Pixel, Scene, Text};
-use crate::Result;
+use crate::error::Result;
 
 pub(super) fn write(scene: &Scene) -> Result<String> {
     let ([width, height], title) = (scene.size, escape(&scene.title));

@@ -3,9 +3,13 @@
 use super::lines::Lines;
 use super::scene::{Color, Layer, Mark, Pen, counted};
 use super::window::Window;
-use super::{Plot, cells, ruler};
+use super::{Plot, cells, scale};
+use crate::collection::Collection;
+use crate::error::{Error, Result};
 use crate::geometry::sphere::degrees;
-use crate::{Collection, Edge, Error, Pair, Position, Result, Side, ToPosition, ViewKind};
+use crate::geometry::{Position, ToPosition};
+use crate::query::Edge;
+use crate::views::{Pair, Side, ViewKind};
 
 const SPANNERS: [Color; 3] = [[0xe0, 0x7b, 0x1a], [0x3a, 0x86, 0xc8], [0x8c, 0x6d, 0x46]];
 const PAIRS: Color = [0x8a, 0x4f, 0xc4];
@@ -46,7 +50,7 @@ pub(super) fn draw(
     }
     if plot.spanning_tree {
         let edges = collection.proximity().spanning_tree()?;
-        let length = ruler::length(edges.iter().map(|edge| edge.distance).sum(), window.globe);
+        let length = scale::length(edges.iter().map(|edge| edge.distance).sum(), window.globe);
         let (len, label) = (edges.len() as u64, format!("spanning tree: length {length}"));
         let pen = Pen::solid(TREE, 1.9 * width);
         layers.push(painter.edges(edges.into_iter().map(Ok), len, pen, label)?);
@@ -55,7 +59,7 @@ pub(super) fn draw(
         let path = plot.route.iter().map(|stop| collection.space().accept(&stop.position));
         let path = path.collect::<Result<Vec<_>>>()?;
         let legs = counted(path.len() as u64 - 1, "leg");
-        let label = format!("route: {legs}, length {}", ruler::length(last.distance, window.globe));
+        let label = format!("route: {legs}, length {}", scale::length(last.distance, window.globe));
         highlights.push(painter.path(&path, ROUTE, label)?);
     }
     Ok((layers, highlights))
@@ -135,7 +139,7 @@ impl Painter<'_> {
         let other = directory.with_peer(pager, state.view(name)?.peer(), |peer| {
             peer.unwrap_or(state).get(pager, edge.b)?.ok_or(Error::NoSuchPoint(edge.b))
         })?;
-        let label = format!("{name}: {} apart", ruler::length(edge.distance, self.window.globe));
+        let label = format!("{name}: {} apart", scale::length(edge.distance, self.window.globe));
         self.path(&[self.position(edge.a)?, other.position], CLOSEST, label).map(Some)
     }
 

@@ -1,7 +1,10 @@
 //! The part of space that is shown, and where a position falls in the frame.
 
 use super::Plot;
-use crate::{Collection, Error, Position, Region, Result, Space};
+use crate::collection::Collection;
+use crate::error::{Error, Result};
+use crate::geometry::{Position, Space};
+use crate::query::Region;
 
 /// A fitted frame's longer side is at most this many times its shorter one.
 const OBLONG: f64 = 2.5;

@@ -6,8 +6,9 @@ use std::collections::BinaryHeap;
 use rustc_hash::FxHashMap;
 
 use super::{Join, Proximity};
-use crate::views::Definition;
-use crate::{Edge, Edges, Metric, Result};
+use crate::error::Result;
+use crate::geometry::Metric;
+use crate::query::{Edge, Edges};
 
 /// The bits of the distance, the ids as the result gives them, and the point whose turn it is.
 type Turn = [u64; 4];
@@ -19,14 +20,9 @@ impl<'a> Proximity<'a> {
     /// For `k = 1`, a [`ClosestPair`](crate::ClosestPair) view answers at once if there is one.
     pub fn closest_pairs(&self, k: usize) -> Result<Edges<'a>> {
         let join = self.join()?;
-        let stored = self
-            .points
-            .state
-            .views
-            .iter()
-            .find(|view| view.definition == Definition::ClosestPair(None));
-        if let Some(view) = stored.filter(|_| k == 1 && join.alone && self.metric == Metric::L2) {
-            let mut pair = self.points.closest_pair(&view.name)?;
+        let a_view_could_answer = k == 1 && join.alone && self.metric == Metric::L2;
+        if a_view_could_answer && let Some(stored) = self.points.stored_closest_pair()? {
+            let mut pair = Some(stored);
             return Ok(Edges::in_batches(move || {
                 Ok(pair.take().into_iter().map(|pair| vec![pair]).collect())
             }));

@@ -5,8 +5,7 @@ use rayon::prelude::*;
 use super::Proximity;
 use super::partition::Partition;
 use super::sites::{Group, Sites, both};
-use crate::error::non_negative;
-use crate::{Error, Result};
+use crate::error::{Error, Result, non_negative};
 
 /// The points of a collection, divided into clusters.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -55,7 +54,7 @@ impl Proximity<'_> {
     /// It takes O(n) memory and about O(n log n) time, also for a long distance.
     pub fn dbscan(&self, distance: f64, min_points: u64) -> Result<Clusters> {
         let join = self.alone()?;
-        let limit = join.gauge.limit(non_negative("distance", distance)?);
+        let limit = join.measure.limit(non_negative("distance", distance)?);
         if min_points == 0 {
             return Err(Error::invalid(
                 "least number of points",
@@ -73,8 +72,12 @@ impl Proximity<'_> {
             return Err(Error::invalid("number of clusters", "0; the least is 1"));
         }
         let edges = self.spanning_tree()?;
-        let ids: Vec<u64> =
-            self.points.points_by_id()?.map(|point| Ok(point?.id)).collect::<Result<_>>()?;
+        let ids: Vec<u64> = self
+            .points
+            .index()
+            .points_by_id()?
+            .map(|point| Ok(point?.id))
+            .collect::<Result<_>>()?;
         // Ids are mostly dense, and then their place is known without a search.
         let place = |id: u64| match usize::try_from(id.wrapping_sub(ids[0])) {
             Ok(guess) if ids.get(guess) == Some(&id) => guess,
@@ -209,7 +212,7 @@ impl<const D: usize> Linker<'_, D> {
             let key = sites.key(&from.low, &sites.at[site]);
             let better = |(other, rival)| {
                 sites
-                    .gauge
+                    .measure
                     .compare(key, other)
                     .then(sites.lowest_id(site).cmp(&sites.lowest_id(rival)))
                     .is_lt()

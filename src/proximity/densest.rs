@@ -7,9 +7,9 @@ use rayon::prelude::*;
 
 use super::sites::Sites;
 use super::{Join, Proximity};
+use crate::error::{Error, Result};
 use crate::geometry::Position;
-use crate::query::{Nearest, Rules};
-use crate::{Error, Neighbor, Result};
+use crate::query::{Nearest, Neighbor, Rules};
 
 impl Proximity<'_> {
     /// The centre of a ball that holds `k` points, or all if there are fewer, with the radius as
@@ -21,7 +21,7 @@ impl Proximity<'_> {
         if k == 0 {
             return Err(Error::invalid("number of points", "0; the least is 1"));
         }
-        let (join, k) = (self.alone()?, k.min(self.points.len()));
+        let (join, k) = (self.alone()?, k.min(self.points.index().tree.len()));
         let best = with_axes!(join.own, D => search(join, &Sites::<D>::read(join, join.own)?, k))?;
         best.map(|(id, radius)| Ok(Neighbor::at(join.own.expect_point(id)?, radius))).transpose()
     }
@@ -31,7 +31,7 @@ fn search<const D: usize>(join: Join, sites: &Sites<D>, k: u64) -> Result<Option
     let ball = |site: usize| {
         let centre = Position::from_fn(join.own.space.axes(), |axis| sites.at[site][axis]);
         let last =
-            Nearest::by_rules(join.own, &centre, Rules::exact(join.gauge, k as usize), None)?
+            Nearest::by_rules(join.own, &centre, Rules::exact(join.measure, k as usize), None)?
                 .last()
                 .transpose()?;
         Ok::<_, Error>((sites.lowest_id(site), last.map_or(0.0, |last| last.distance)))
@@ -46,7 +46,7 @@ fn search<const D: usize>(join: Join, sites: &Sites<D>, k: u64) -> Result<Option
             break;
         }
         let beats = |radius: f64| {
-            let limit = join.gauge.limit(radius.next_down().max(0.0));
+            let limit = join.measure.limit(radius.next_down().max(0.0));
             move |site: &usize| !sites.monitor.is_cancelled() && sites.has_within(*site, limit, k)
         };
         let round = (stride - 1..sites.len()).into_par_iter().step_by(2 * stride);

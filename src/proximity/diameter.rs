@@ -4,9 +4,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Proximity;
 use super::sites::{Sites, both};
-use crate::error::non_negative;
-use crate::geometry::Gauge;
-use crate::{Edge, Result, Space};
+use crate::error::{Result, non_negative};
+use crate::geometry::{DistanceMeasure, Space};
+use crate::query::Edge;
 
 impl Proximity<'_> {
     /// The two points farthest apart, exactly, unless there are fewer than two. Among equals it is
@@ -56,12 +56,12 @@ impl<const D: usize> Search<'_, D> {
         }
         // Boxes stick out of the sphere. For unit vectors |a - b|² = 4 - |a + b|², which is tighter.
         let square =
-            4.0 + 1e-14 - self.sites.gauge.straight(self.sites.near(a, &b.opposite())).powi(2);
-        far.min(if self.sites.gauge.sums_squares() { square } else { square.sqrt() })
+            4.0 + 1e-14 - self.sites.measure.straight(self.sites.near(a, &b.opposite())).powi(2);
+        far.min(if self.sites.measure.sums_squares() { square } else { square.sqrt() })
     }
 
     fn is_short(&self, key: f64) -> bool {
-        Gauge::past_ties(key) < f64::from_bits(self.limit.load(Relaxed))
+        DistanceMeasure::past_ties(key) < f64::from_bits(self.limit.load(Relaxed))
     }
 
     fn between(&self, a: usize, b: usize) -> Option<Edge> {
@@ -97,13 +97,13 @@ impl<const D: usize> Search<'_, D> {
             let key = sites.key(&sites.at[x], &sites.at[y]);
             if x != y && !self.is_short(key) {
                 let (x, y, distance) =
-                    (sites.lowest_id(x), sites.lowest_id(y), sites.gauge.distance(key));
+                    (sites.lowest_id(x), sites.lowest_id(y), sites.measure.distance(key));
                 best = farther(best, Some(Edge { a: x.min(y), b: x.max(y), distance }));
                 // Keys up to the limit of a distance one step shorter cannot tie with this one.
                 let limit = if self.slack > 1.0 {
-                    sites.gauge.limit(distance * self.slack)
+                    sites.measure.limit(distance * self.slack)
                 } else {
-                    key.min(sites.gauge.limit(distance.next_down()))
+                    key.min(sites.measure.limit(distance.next_down()))
                 };
                 self.limit.fetch_max(limit.to_bits(), Relaxed);
             }

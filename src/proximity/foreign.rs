@@ -9,8 +9,10 @@ use rustc_hash::FxHashMap;
 
 use super::Proximity;
 use super::sites::{Group, LEAF_SITES, Sites};
-use crate::geometry::Gauge;
-use crate::{Edge, Error, Result, Value};
+use crate::columns::Value;
+use crate::error::{Error, Result};
+use crate::geometry::DistanceMeasure;
+use crate::query::Edge;
 
 /// The colour of a site or a node that has several. It differs from every colour.
 const MIXED: u32 = u32::MAX;
@@ -86,7 +88,7 @@ fn foreign_edges<const D: usize>(sites: &Sites<D>, colours: &[u32]) -> Result<Ve
     for (site, found) in found.into_iter().enumerate() {
         let Some((key, to)) = second[site].map(|_| (0.0, site)).or(found.get()) else { continue };
         let (points, distance) =
-            (sites.ids_at(site).iter().zip(colours_at(site)), sites.gauge.distance(key));
+            (sites.ids_at(site).iter().zip(colours_at(site)), sites.measure.distance(key));
         edges.extend(points.map(|(&a, &colour)| Edge { a, b: partner(colour, to), distance }));
     }
     edges.par_sort_unstable_by_key(|edge| edge.a);
@@ -138,7 +140,9 @@ pub(super) fn search<const D: usize>(
                 limits.iter_mut().zip(own).filter(|(_, colour)| **colour != MIXED)
             {
                 *limit = bounds.map_or(f64::INFINITY, |bounds| {
-                    Gauge::past_ties(f64::from_bits(bounds[colour as usize].load(Relaxed)))
+                    DistanceMeasure::past_ties(f64::from_bits(
+                        bounds[colour as usize].load(Relaxed),
+                    ))
                 });
             }
             let (group, colour, shared) =
@@ -224,7 +228,7 @@ impl<const D: usize, T: Fn(usize, usize) -> [u64; 2]> Search<'_, D, T> {
                 );
                 least = if *key < least { *key } else { least };
             }
-            let limit = Gauge::past_ties(least);
+            let limit = DistanceMeasure::past_ties(least);
             if least > self.limits[place] {
                 continue;
             }
@@ -237,7 +241,7 @@ impl<const D: usize, T: Fn(usize, usize) -> [u64; 2]> Search<'_, D, T> {
             {
                 let better = |(best, rival)| {
                     sites
-                        .gauge
+                        .measure
                         .compare(key, best)
                         .then_with(|| (self.tie)(from, to).cmp(&(self.tie)(from, rival)))
                         .is_lt()

@@ -9,9 +9,10 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch, f64x8, prelude::*, u64x8};
 
 use super::Join;
+use crate::error::Result;
 use crate::geometry::{LANES, Position, Probe, take_least};
+use crate::query::Edge;
 use crate::tree::{Node, NodeRef};
-use crate::{Edge, Result};
 
 /// The longest list: the neighbours, the point itself, and one more to reveal a tie at the end.
 const DEPTH: usize = 34;
@@ -51,7 +52,7 @@ impl<'a> GroupSearch<'a> {
     /// Searches from a block of a leaf. Returns `false` if this kind of search does not apply.
     pub fn run(&mut self, leaf: &Node, block: usize) -> Result<bool> {
         let (axes, rows) = (self.join.own.space.axes(), leaf.block(block));
-        let applies = self.depth <= DEPTH && axes <= 3 && self.join.gauge.sums_squares();
+        let applies = self.depth <= DEPTH && axes <= 3 && self.join.measure.sums_squares();
         let Some(root) = self.join.other.root()?.filter(|_| applies) else { return Ok(false) };
         let sides = |axis| leaf.boxes(0).sides(block, axis);
         let (low, high) = (
@@ -78,8 +79,8 @@ impl<'a> GroupSearch<'a> {
     /// near-tie.
     #[inline]
     pub fn emit(&self, place: usize, a: u64, edges: &mut Vec<Edge>) -> bool {
-        let (half, lane, start, gauge) =
-            (&self.halves[place / 8], place % 8, edges.len(), self.join.gauge);
+        let (half, lane, start, measure) =
+            (&self.halves[place / 8], place % 8, edges.len(), self.join.measure);
         let lists = &half.lists[..self.depth];
         let ties =
             |pair: &[[f64; 8]]| pair[1][lane].to_bits() - pair[0][lane].to_bits() <= 3 * NUMBER;
@@ -90,9 +91,9 @@ impl<'a> GroupSearch<'a> {
         edges.extend(lists[usize::from(self.join.alone && !tied)..self.depth - 1].iter().map(
             |keys| {
                 let (at, b) = self.candidates[(keys[lane].to_bits() & NUMBER) as usize];
-                let key =
-                    gauge.key_of::<3>(std::array::from_fn(|axis| at[axis] - half.from[axis][lane]));
-                Edge { a, b, distance: gauge.distance(key) }
+                let key = measure
+                    .key_of::<3>(std::array::from_fn(|axis| at[axis] - half.from[axis][lane]));
+                Edge { a, b, distance: measure.distance(key) }
             },
         ));
         if tied {
@@ -108,7 +109,7 @@ impl<'a> GroupSearch<'a> {
     /// Returns `false` if the candidates outrun their numbers.
     fn visit(&mut self, node: &NodeRef, probe: Probe) -> Result<bool> {
         let mut keys = [0.0; LANES];
-        let mut open = self.join.gauge.scan(node.boxes(0), probe, self.limit, &mut keys);
+        let mut open = self.join.measure.scan(node.boxes(0), probe, self.limit, &mut keys);
         while let Some(lane) = take_least(&keys, &mut open, self.limit) {
             let wanted = dispatch!(Level::new(), simd => match self.join.own.space.axes() {
                 2 => self.enter::<_, 2>(simd, node, lane),

@@ -42,11 +42,29 @@ pub use clusters::{Clusters, Membership};
 pub use neighbors::NeighborTable;
 pub use sample::Sample;
 
-use crate::geometry::Gauge;
-use crate::query::Index;
-use crate::{Collection, Error, Metric, Monitor, Result};
+use crate::columns::Properties;
+use crate::error::{Error, Result};
+use crate::geometry::{DistanceMeasure, Metric};
+use crate::monitor::Monitor;
+use crate::query::{Edge, PointIndex};
 
-/// The analyses of a collection, from [`Collection::proximity`].
+/// What the analyses need of a collection, which is defined in a layer above them.
+pub(crate) trait PointSource: std::fmt::Debug + Sync {
+    fn name(&self) -> &str;
+
+    fn index(&self) -> PointIndex<'_>;
+
+    fn monitor(&self) -> &Monitor;
+
+    fn property_names(&self) -> &[String];
+
+    fn properties(&self, id: u64) -> Result<Properties>;
+
+    /// The closest pair by the L2 metric, if a view keeps it and there are two points.
+    fn stored_closest_pair(&self) -> Result<Option<Edge>>;
+}
+
+/// The analyses of a collection, from [`Collection::proximity`](crate::Collection::proximity).
 ///
 /// They use all cores, and give the same result with any number of them. They report to the
 /// collection's [`Monitor`], which can cancel them. None needs a view. Costs are for `n` points of
@@ -65,44 +83,38 @@ use crate::{Collection, Error, Metric, Monitor, Result};
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Proximity<'a> {
-    points: &'a Collection,
-    other: Option<&'a Collection>,
+    points: &'a dyn PointSource,
+    other: Option<&'a dyn PointSource>,
     metric: Metric,
 }
 
-impl Collection {
-    /// Neighbours, pairs, spanning trees, clusters and samples of all the points.
-    pub fn proximity(&self) -> Proximity<'_> {
-        Proximity { points: self, other: None, metric: Metric::L2 }
-    }
-}
-
 impl<'a> Proximity<'a> {
+    pub(crate) fn of(points: &'a dyn PointSource) -> Self {
+        Self { points, other: None, metric: Metric::L2 }
+    }
+
+    pub(crate) fn paired_with(self, other: &'a dyn PointSource) -> Self {
+        Self { other: Some(other), ..self }
+    }
+
     /// Measures with another metric.
     pub fn metric(self, metric: Metric) -> Self {
         Self { metric, ..self }
     }
 
-    /// Takes the second point of each pair from another collection of the same space, for
-    /// [`neighbors`](Self::neighbors), [`closest_pairs`](Self::closest_pairs),
-    /// [`pairs_within`](Self::pairs_within) and [`count_pairs`](Self::count_pairs). The other
-    /// calls refuse it.
-    pub fn against(self, other: &'a Collection) -> Self {
-        Self { other: Some(other), ..self }
-    }
-
     fn join(&self) -> Result<Join<'a>> {
         let (own, other) = (self.points.index(), self.other.unwrap_or(self.points));
-        if other.space() != own.space {
-            return Err(Error::different_spaces(other.name(), other.space(), own.space));
+        if other.index().space != own.space {
+            return Err(Error::different_spaces(other.name(), other.index().space, own.space));
         }
-        let gauge = Gauge::new(own.space, self.metric, own.extreme || other.index().extreme)?;
+        let measure =
+            DistanceMeasure::new(own.space, self.metric, own.extreme || other.index().extreme)?;
         Ok(Join {
             own,
             other: other.index(),
             alone: self.other.is_none(),
-            gauge,
-            monitor: &self.points.monitor,
+            measure,
+            monitor: self.points.monitor(),
         })
     }
 
@@ -117,10 +129,10 @@ impl<'a> Proximity<'a> {
 /// The two sides of an analysis.
 #[derive(Clone, Copy)]
 struct Join<'a> {
-    own: Index<'a>,
-    other: Index<'a>,
+    own: PointIndex<'a>,
+    other: PointIndex<'a>,
     /// Whether the sides are the same points, none of which then pairs with itself.
     alone: bool,
-    gauge: Gauge,
+    measure: DistanceMeasure,
     monitor: &'a Monitor,
 }

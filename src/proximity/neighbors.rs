@@ -4,10 +4,10 @@ use rayon::prelude::*;
 
 use super::group_search::GroupSearch;
 use super::{Join, Proximity};
+use crate::error::{Error, Result};
 use crate::geometry::Position;
-use crate::query::{Nearest, Rules};
+use crate::query::{Edge, Edges, Nearest, Rules};
 use crate::tree::{Node, NodeRef};
-use crate::{Edge, Edges, Error, Result};
 
 /// The nearest neighbours of every point, as a table with a row for each.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -152,7 +152,7 @@ impl<'a> Join<'a> {
         edges: &mut Vec<Edge>,
     ) -> Result<()> {
         let (rules, end) = (
-            Rules::exact(self.gauge, k.saturating_add(self.alone.into())),
+            Rules::exact(self.measure, k.saturating_add(self.alone.into())),
             edges.len().saturating_add(k),
         );
         for hit in Nearest::by_rules(self.other, site, rules, None)? {

@@ -2,8 +2,7 @@
 
 use super::Proximity;
 use super::sites::{Sites, both};
-use crate::Result;
-use crate::error::non_negative;
+use crate::error::{Result, non_negative};
 
 impl Proximity<'_> {
     /// How many pairs are at most `distance` apart, exactly.
@@ -12,7 +11,7 @@ impl Proximity<'_> {
     /// are nearer: about O(n) for a short distance, and O(n^1.5) at most for evenly spread 2-D points.
     pub fn count_pairs(&self, distance: f64) -> Result<u64> {
         let join = self.join()?;
-        let limit = join.gauge.limit(non_negative("distance", distance)?);
+        let limit = join.measure.limit(non_negative("distance", distance)?);
         with_axes!(join.own, D => {
             let own = Sites::<D>::read(join, join.own)?;
             let other = (!join.alone).then(|| Sites::read(join, join.other)).transpose()?;

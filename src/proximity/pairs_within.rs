@@ -5,10 +5,9 @@ use std::collections::VecDeque;
 use rayon::prelude::*;
 
 use super::{Join, Proximity};
-use crate::error::non_negative;
+use crate::error::{Result, non_negative};
 use crate::geometry::Position;
-use crate::query::{Shape, Within};
-use crate::{Edge, Edges, Result};
+use crate::query::{Edge, Edges, Shape, Within};
 
 /// A task stops after the point that brings it to this many edges.
 const TASK_EDGES: usize = 1 << 14;
@@ -20,7 +19,7 @@ impl<'a> Proximity<'a> {
     /// by a few tasks for each core, each of some 16,000 pairs plus those of one point.
     pub fn pairs_within(&self, distance: f64) -> Result<Edges<'a>> {
         let join = self.join()?;
-        let limit = join.gauge.limit(non_negative("distance", distance)?);
+        let limit = join.measure.limit(non_negative("distance", distance)?);
         let (mut cursor, mut waiting) = (join.own.tree.first(join.own.pager)?, VecDeque::new());
         let (tasks, mut task_points) = (4 * rayon::current_num_threads(), 1);
         join.monitor.begin("finding pairs", join.own.tree.len());
@@ -57,13 +56,13 @@ impl Join<'_> {
                 return Ok((done, edges));
             }
             let mut near =
-                Within::new(self.other, Shape::Ball { site, gauge: self.gauge, limit }, None)?;
+                Within::new(self.other, Shape::Ball { site, measure: self.measure, limit }, None)?;
             while let Some(row) = near.next_row()? {
                 if !self.alone || row.id() > a {
                     edges.push(Edge {
                         a,
                         b: row.id(),
-                        distance: self.gauge.between(&site, &row.site()),
+                        distance: self.measure.between(&site, &row.site()),
                     });
                 }
             }

@@ -6,8 +6,7 @@
 use super::Proximity;
 use super::pair_count::count;
 use super::sites::Sites;
-use crate::error::non_negative;
-use crate::{Error, Result};
+use crate::error::{Error, Result, non_negative};
 
 impl Proximity<'_> {
     /// The distance of the pair with this rank, from 1 for the closest to n(n - 1)/2.
@@ -49,7 +48,7 @@ impl Proximity<'_> {
     }
 
     fn pairs(&self) -> Result<u64> {
-        match self.points.len() {
+        match self.points.index().tree.len() {
             ..2 => {
                 Err(Error::invalid("collection", "it has fewer than two points, and so no pairs"))
             }
@@ -59,10 +58,10 @@ impl Proximity<'_> {
 }
 
 fn bisect<const D: usize>(sites: &Sites<D>, rank: u64, epsilon: f64) -> Result<f64> {
-    let (gauge, root) = (sites.gauge, &sites.nodes[0]);
+    let (measure, root) = (sites.measure, &sites.nodes[0]);
     sites.monitor.begin("counting pairs", 0);
     // The answer is above `low`, and at most `high`.
-    let (mut low, mut high) = (0.0, gauge.distance(sites.far(root, root)));
+    let (mut low, mut high) = (0.0, measure.distance(sites.far(root, root)));
     if count(sites, None, 0.0, 0.0)? >= rank {
         return Ok(0.0);
     }
@@ -73,7 +72,7 @@ fn bisect<const D: usize>(sites: &Sites<D>, rank: u64, epsilon: f64) -> Result<f
         // The two limits take the middle half of the range, so each count is as rough as it can be.
         let inner = f64::from_bits(high.to_bits() - (3 * (width / 4)).max(1));
         let outer = f64::from_bits(high.to_bits() - (width / 4).max(1));
-        if count(sites, None, gauge.limit(inner), gauge.limit(outer))? >= rank {
+        if count(sites, None, measure.limit(inner), measure.limit(outer))? >= rank {
             high = outer;
         } else {
             low = inner;

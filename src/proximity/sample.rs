@@ -7,9 +7,8 @@ use rayon::prelude::*;
 
 use super::Proximity;
 use super::sites::{Group, Sites, both};
-use crate::error::non_negative;
-use crate::geometry::{Gauge, prefetch};
-use crate::{Point, Result};
+use crate::error::{Result, non_negative};
+use crate::geometry::{DistanceMeasure, Point, prefetch};
 
 /// A subtree with this many sites is loaded all at once.
 const SMALL: usize = 128;
@@ -71,7 +70,7 @@ fn traverse<const D: usize>(sites: &Sites<D>, k: usize, spacing: f64) -> Result<
         sites.monitor.ticker("sampling", if spacing < 0.0 { k.min(sites.len()) as u64 } else { 0 });
     while farthest[0].key >= 0.0 {
         let Farthest { key, site } = farthest[0];
-        let radius = if ids.is_empty() { f64::INFINITY } else { sites.gauge.distance(key) };
+        let radius = if ids.is_empty() { f64::INFINITY } else { sites.measure.distance(key) };
         if ids.len() == k || radius <= spacing {
             return Ok((ids, radius));
         }
@@ -99,14 +98,14 @@ fn approach<const D: usize>(
     farthest: &mut [Farthest],
 ) {
     let group = &sites.nodes[node];
-    if sites.near(new, group) > Gauge::past_ties(farthest[0].key) {
+    if sites.near(new, group) > DistanceMeasure::past_ties(farthest[0].key) {
         return;
     }
     let farther = |a: Farthest, b: Farthest| {
         let order = if a.key < 0.0 || b.key < 0.0 {
             a.key.total_cmp(&b.key)
         } else {
-            sites.gauge.compare(a.key, b.key)
+            sites.measure.compare(a.key, b.key)
         };
         if order.then_with(|| sites.lowest_id(b.site).cmp(&sites.lowest_id(a.site))).is_ge() {
             a

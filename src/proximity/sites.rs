@@ -8,9 +8,11 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::Join;
-use crate::geometry::{Gauge, qorder};
-use crate::query::Index;
-use crate::{Monitor, Result, limits};
+use crate::error::Result;
+use crate::geometry::{DistanceMeasure, qorder};
+use crate::limits;
+use crate::monitor::Monitor;
+use crate::query::PointIndex;
 
 /// The most sites in a leaf.
 pub const LEAF_SITES: usize = 16;
@@ -26,7 +28,7 @@ pub struct Sites<'a, const D: usize> {
     starts: Vec<u32>,
     /// The root is first, and each node is followed by its first child.
     pub nodes: Vec<Group<D>>,
-    pub gauge: Gauge,
+    pub measure: DistanceMeasure,
     pub monitor: &'a Monitor,
 }
 
@@ -79,7 +81,7 @@ fn greater(a: f64, b: f64) -> f64 {
 }
 
 impl<'a, const D: usize> Sites<'a, D> {
-    pub fn read(join: Join<'a>, index: Index) -> Result<Self> {
+    pub fn read(join: Join<'a>, index: PointIndex) -> Result<Self> {
         let (len, axes) =
             (usize::try_from(index.tree.len()).unwrap_or(usize::MAX), index.space.axes());
         limits::enforce("the number of points to analyse", len, limits::ANALYSED_POINTS)?;
@@ -108,7 +110,7 @@ impl<'a, const D: usize> Sites<'a, D> {
         if !at.is_empty() {
             grow(&at, 0..at.len(), 0, &mut nodes);
         }
-        Ok(Self { at, ids, starts, nodes, gauge: join.gauge, monitor: join.monitor })
+        Ok(Self { at, ids, starts, nodes, measure: join.measure, monitor: join.monitor })
     }
 
     pub fn len(&self) -> usize {
@@ -170,7 +172,7 @@ impl<'a, const D: usize> Sites<'a, D> {
 
     #[inline(always)]
     pub fn key(&self, a: &[f64; D], b: &[f64; D]) -> f64 {
-        self.gauge.key_of::<D>(std::array::from_fn(|axis| (a[axis] - b[axis]).abs()))
+        self.measure.key_of::<D>(std::array::from_fn(|axis| (a[axis] - b[axis]).abs()))
     }
 
     /// The least key between two boxes.
@@ -179,13 +181,13 @@ impl<'a, const D: usize> Sites<'a, D> {
         let gap = |axis: usize| {
             greater(greater(a.low[axis] - b.high[axis], b.low[axis] - a.high[axis]), 0.0)
         };
-        self.gauge.key_of::<D>(std::array::from_fn(gap))
+        self.measure.key_of::<D>(std::array::from_fn(gap))
     }
 
     /// The greatest key between two boxes.
     #[inline(always)]
     pub fn far(&self, a: &Group<D>, b: &Group<D>) -> f64 {
-        self.gauge.key_of::<D>(std::array::from_fn(|axis| {
+        self.measure.key_of::<D>(std::array::from_fn(|axis| {
             greater(a.high[axis] - b.low[axis], b.high[axis] - a.low[axis])
         }))
     }

@@ -8,7 +8,8 @@ use rayon::prelude::*;
 use super::partition::Partition;
 use super::sites::Sites;
 use super::{Proximity, foreign};
-use crate::{Edge, Result};
+use crate::error::Result;
+use crate::query::Edge;
 
 impl Proximity<'_> {
     /// The n - 1 edges of a minimum spanning tree, exactly: shortest first, and then by ids.
@@ -54,7 +55,7 @@ fn boruvka<const D: usize>(sites: &Sites<D>) -> Result<Vec<Edge>> {
             let rival = found.get(*best as usize).and_then(|found| found.get());
             let better = |(other, end)| {
                 sites
-                    .gauge
+                    .measure
                     .compare(key, other)
                     .then_with(|| ends(from, to).cmp(&ends(*best as usize, end)))
                     .is_lt()
@@ -69,7 +70,7 @@ fn boruvka<const D: usize>(sites: &Sites<D>) -> Result<Vec<Edge>> {
                 && partition.join(colours[from] as usize, colours[to] as usize)
             {
                 let [a, b] = ends(from, to);
-                edges.push(Edge { a, b, distance: sites.gauge.distance(key) });
+                edges.push(Edge { a, b, distance: sites.measure.distance(key) });
             }
         }
         // A set's least member comes first, so it has its new number before the others ask.

@@ -6,9 +6,9 @@
 use std::fmt;
 use std::iter::FusedIterator;
 
-use super::{Index, Point};
-use crate::Result;
-use crate::geometry::{Cell, Position, qorder};
+use super::PointIndex;
+use crate::error::Result;
+use crate::geometry::{Cell, Point, Position, qorder};
 use crate::tree::{Cursor, Row};
 
 /// A run of points in a stored order. It ends after an error.
@@ -47,7 +47,7 @@ impl fmt::Debug for Points<'_> {
     }
 }
 
-impl<'a> Index<'a> {
+impl<'a> PointIndex<'a> {
     /// A cursor on the first point of a cell, and how many points the cell has.
     pub fn run(self, cell: &Cell) -> Result<(Cursor<'a>, u64)> {
         let first = self.tree.seek(self.pager, cell.first())?;

@@ -5,15 +5,17 @@
 
 use smallvec::SmallVec;
 
-use super::Index;
-use crate::Result;
-use crate::geometry::{BLOCK_LANES, Gauge, LANES, Measuring, Position, Probe, Ruler};
+use super::PointIndex;
+use crate::error::Result;
+use crate::geometry::{
+    BLOCK_LANES, DistanceKernel, DistanceMeasure, KernelTask, LANES, Position, Probe,
+};
 use crate::tree::{NodeRef, Pager, Row};
 
 /// The bounds of one search.
 #[derive(Clone, Copy)]
 pub(crate) struct Rules {
-    pub gauge: Gauge,
+    pub measure: DistanceMeasure,
     pub k: usize,
     /// The greatest key of a result.
     pub reach: f64,
@@ -23,8 +25,8 @@ pub(crate) struct Rules {
 
 impl Rules {
     /// The exact `k` nearest, however far.
-    pub fn exact(gauge: Gauge, k: usize) -> Self {
-        Self { gauge, k, reach: f64::INFINITY, slack: 1.0 }
+    pub fn exact(measure: DistanceMeasure, k: usize) -> Self {
+        Self { measure, k, reach: f64::INFINITY, slack: 1.0 }
     }
 }
 
@@ -60,13 +62,13 @@ impl<'a> Closest<'a> {
     #[inline]
     pub fn search(
         &mut self,
-        index: Index<'a>,
+        index: PointIndex<'a>,
         site: &Position,
         accept: Option<Accept>,
     ) -> Result<()> {
         let Some(root) = index.root()?.filter(|_| self.rules.k > 0) else { return Ok(()) };
-        let gauge = self.rules.gauge;
-        gauge.specialize(Start(
+        let measure = self.rules.measure;
+        measure.specialize(Start(
             Descent { closest: self, pager: index.pager, probe: Probe::at(site), accept },
             root,
         ))
@@ -80,7 +82,7 @@ impl<'a> Closest<'a> {
     /// The result of this rank, with its distance.
     #[inline]
     pub fn get(&self, rank: usize) -> Option<(Row<'_>, f64)> {
-        self.best.get(rank).map(|found| (self.row(*found), self.rules.gauge.distance(found.key)))
+        self.best.get(rank).map(|found| (self.row(*found), self.rules.measure.distance(found.key)))
     }
 
     #[inline]
@@ -90,10 +92,10 @@ impl<'a> Closest<'a> {
 
     #[inline(always)]
     fn offer(&mut self, leaf: &NodeRef<'a>, row: usize, key: f64) {
-        let Rules { gauge, k, reach, slack } = self.rules;
+        let Rules { measure, k, reach, slack } = self.rules;
         let id = leaf.row(row).id();
         let precedes =
-            |other: &Candidate| gauge.compare(key, other.key).then(id.cmp(&other.id)).is_lt();
+            |other: &Candidate| measure.compare(key, other.key).then(id.cmp(&other.id)).is_lt();
         if self.best.get(k - 1).is_some_and(|worst| !precedes(worst)) {
             return;
         }
@@ -112,9 +114,12 @@ impl<'a> Closest<'a> {
         }
         best[place] = new;
         if let Some(worst) = self.best.get(k - 1) {
-            self.point_limit = Gauge::past_ties(worst.key).min(reach);
-            self.box_limit =
-                if slack > 1.0 { gauge.shrink(self.point_limit, slack) } else { self.point_limit };
+            self.point_limit = DistanceMeasure::past_ties(worst.key).min(reach);
+            self.box_limit = if slack > 1.0 {
+                measure.shrink(self.point_limit, slack)
+            } else {
+                self.point_limit
+            };
         }
     }
 }
@@ -131,34 +136,34 @@ struct Descent<'q, 'a> {
 
 struct Start<'q, 'a>(Descent<'q, 'a>, NodeRef<'a>);
 
-impl Measuring for Start<'_, '_> {
+impl KernelTask for Start<'_, '_> {
     type Output = Result<()>;
 
     #[inline(always)]
-    fn with(mut self, ruler: impl Ruler) -> Result<()> {
-        self.0.visit(ruler, &self.1)
+    fn with(mut self, kernel: impl DistanceKernel) -> Result<()> {
+        self.0.visit(kernel, &self.1)
     }
 }
 
 impl<'a> Descent<'_, 'a> {
-    fn visit(&mut self, ruler: impl Ruler, node: &NodeRef<'a>) -> Result<()> {
-        ruler.run(
+    fn visit(&mut self, kernel: impl DistanceKernel, node: &NodeRef<'a>) -> Result<()> {
+        kernel.run(
             #[inline(always)]
             || {
                 let mut keys = [0.0; LANES];
                 let mut open =
-                    ruler.scan(node.boxes(0), self.probe, self.closest.box_limit, &mut keys);
+                    kernel.scan(node.boxes(0), self.probe, self.closest.box_limit, &mut keys);
                 let mut next = None;
                 while open != 0 {
                     let lane = match next.take() {
                         Some(lane) if open >> lane & 1 == 1 => lane,
-                        _ => ruler.least(&keys, open),
+                        _ => kernel.least(&keys, open),
                     };
                     open &= !(1 << lane);
                     node.prefetch(lane);
                     if self.closest.rules.k > 1 && open != 0 {
                         // The box after this one will likely be needed, and loads meanwhile.
-                        node.prefetch(*next.insert(ruler.least(&keys, open)));
+                        node.prefetch(*next.insert(kernel.least(&keys, open)));
                     }
                     if let Some(&worst) = self.closest.best.get(self.closest.rules.k - 1)
                         && keys[lane] >= worst.key
@@ -167,11 +172,11 @@ impl<'a> Descent<'_, 'a> {
                         continue;
                     }
                     if node.is_leaf() {
-                        self.scan_block(ruler, node, lane)?;
+                        self.scan_block(kernel, node, lane)?;
                     } else {
-                        self.visit(ruler, &self.pager.child(node, lane)?)?;
+                        self.visit(kernel, &self.pager.child(node, lane)?)?;
                     }
-                    open = ruler.within(&keys, open, self.closest.box_limit);
+                    open = kernel.within(&keys, open, self.closest.box_limit);
                 }
                 Ok(())
             },
@@ -179,20 +184,25 @@ impl<'a> Descent<'_, 'a> {
     }
 
     #[inline(always)]
-    fn scan_block(&mut self, ruler: impl Ruler, leaf: &NodeRef<'a>, block: usize) -> Result<()> {
+    fn scan_block(
+        &mut self,
+        kernel: impl DistanceKernel,
+        leaf: &NodeRef<'a>,
+        block: usize,
+    ) -> Result<()> {
         let (rows, mut keys) = (leaf.block(block), [0.0; BLOCK_LANES]);
-        let mut near = ruler.scan_block(
+        let mut near = kernel.scan_block(
             leaf.points(0, rows.clone()),
             self.probe,
             self.closest.point_limit,
             &mut keys,
         );
         while near != 0 {
-            let lane = ruler.least(&keys, near);
+            let lane = kernel.least(&keys, near);
             if self.accept.map_or(Ok(true), |accept| accept(leaf.row(rows.start + lane)))? {
                 self.closest.offer(leaf, rows.start + lane, keys[lane]);
             }
-            near = ruler.within(&keys, near & !(1 << lane), self.closest.point_limit);
+            near = kernel.within(&keys, near & !(1 << lane), self.closest.point_limit);
         }
         Ok(())
     }

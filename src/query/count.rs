@@ -1,7 +1,7 @@
 //! Counting from the branches. Only the leaves on a region's boundary are read.
 
-use super::{Index, Shape};
-use crate::Result;
+use super::{PointIndex, Shape};
+use crate::error::Result;
 use crate::geometry::set_bits;
 use crate::tree::NodeRef;
 
@@ -16,7 +16,7 @@ pub struct Count {
     pub weight: f64,
 }
 
-impl Index<'_> {
+impl PointIndex<'_> {
     /// Counts every point in `inner` and none outside `outer`, which contains it.
     pub fn count(self, inner: &Shape, outer: &Shape) -> Result<Count> {
         let mut count = Count::default();

@@ -3,7 +3,7 @@
 use std::iter::FusedIterator;
 
 use super::Edge;
-use crate::Result;
+use crate::error::Result;
 
 type Batches = Vec<Vec<Edge>>;
 

@@ -2,7 +2,9 @@
 
 use geo_types::{Coord, LineString, MultiPolygon, Point, Polygon};
 
-use crate::{Error, Position, Region, Result, ToPosition};
+use crate::error::{Error, Result};
+use crate::geometry::{Position, ToPosition};
+use crate::query::Region;
 
 impl ToPosition for Coord {
     #[inline]

@@ -24,27 +24,15 @@ pub use region::Region;
 pub(crate) use region::Shape;
 pub(crate) use search::Predicate;
 pub use search::Search;
-pub(crate) use sites::Visit;
+pub(crate) use sites::OrderedPoint;
 pub use within::Within;
 
-use crate::Result;
-use crate::geometry::{Gauge, Metric, Position, Space, is_extreme, set_bits};
+use crate::error::Result;
+use crate::geometry::{DistanceMeasure, Metric, Point, Position, Space, is_extreme, set_bits};
 use crate::tree::{Node, NodeRef, Pager, Row, Tree};
 
 /// Where the degrees come among the bounded axes of a geographic tree.
 pub(crate) const DEGREES: usize = 3;
-
-/// A stored point.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Point {
-    /// Its id, unique in its collection.
-    pub id: u64,
-    /// Its position, bit for bit as it was given.
-    pub position: Position,
-    /// Its weight; 1 unless another was given.
-    pub weight: f64,
-}
 
 impl Point {
     #[inline(always)]
@@ -101,7 +89,7 @@ pub struct Edge {
 
 /// A tree of points with what it takes to search it.
 #[derive(Clone, Copy)]
-pub(crate) struct Index<'a> {
+pub(crate) struct PointIndex<'a> {
     pub tree: &'a Tree,
     /// The same points by id.
     pub ids: &'a Tree,
@@ -111,15 +99,15 @@ pub(crate) struct Index<'a> {
     pub extreme: bool,
 }
 
-impl<'a> Index<'a> {
+impl<'a> PointIndex<'a> {
     #[inline]
     pub fn root(self) -> Result<Option<NodeRef<'a>>> {
         Ok(self.tree.root(self.pager)?.map(NodeRef::Borrowed))
     }
 
-    /// The gauge for distances from `site` to the points.
+    /// The measure for distances from `site` to the points.
     #[inline]
-    pub fn gauge_from(self, site: &Position, metric: Metric) -> Result<Gauge> {
-        Gauge::new(self.space, metric, self.extreme || is_extreme(site))
+    pub fn measure_from(self, site: &Position, metric: Metric) -> Result<DistanceMeasure> {
+        DistanceMeasure::new(self.space, metric, self.extreme || is_extreme(site))
     }
 }

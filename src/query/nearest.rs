@@ -6,9 +6,9 @@ use std::iter::FusedIterator;
 use std::sync::Arc;
 
 use super::search::Predicate;
-use super::{Closest, Index, Neighbor, Point, Rules, Search};
-use crate::Result;
-use crate::geometry::{Gauge, Keys, LANES, Position, Probe, set_bits, take_least};
+use super::{Closest, Neighbor, PointIndex, Rules, Search};
+use crate::error::Result;
+use crate::geometry::{DistanceMeasure, Keys, LANES, Point, Position, Probe, set_bits, take_least};
 use crate::tree::{NodeRef, Pager, Row};
 
 /// Points nearest first, and by id where distances tie. It ends after an error.
@@ -23,13 +23,13 @@ enum Source<'a> {
 
 impl<'a> Nearest<'a> {
     #[inline]
-    pub(crate) fn new(index: Index<'a>, site: &Position, search: &Search<'a>) -> Result<Self> {
+    pub(crate) fn new(index: PointIndex<'a>, site: &Position, search: &Search<'a>) -> Result<Self> {
         Self::by_rules(index, site, search.rules(index, site)?, search.predicate.as_ref())
     }
 
     #[inline]
     pub(crate) fn by_rules(
-        index: Index<'a>,
+        index: PointIndex<'a>,
         site: &Position,
         rules: Rules,
         predicate: Option<&Arc<Predicate<'a>>>,
@@ -114,7 +114,7 @@ struct Frontier<'a> {
 }
 
 impl<'a> Frontier<'a> {
-    pub fn new(index: Index<'a>, site: Position, rules: Rules) -> Result<Self> {
+    pub fn new(index: PointIndex<'a>, site: Position, rules: Rules) -> Result<Self> {
         let (heap, scans) = (BinaryHeap::with_capacity(16), Vec::with_capacity(8));
         let mut frontier = Self { pager: index.pager, site, rules, heap, scans, spent: Vec::new() };
         if let Some(root) = index.root()? {
@@ -145,7 +145,7 @@ impl<'a> Frontier<'a> {
         let (rows, mut keys) = (block.map(|block| node.block(block)), [0.0; LANES]);
         let lanes = rows.clone().map_or_else(|| node.boxes(0), |rows| node.points(0, rows));
         let waiting =
-            self.rules.gauge.scan(lanes, Probe::at(&self.site), self.rules.reach, &mut keys);
+            self.rules.measure.scan(lanes, Probe::at(&self.site), self.rules.reach, &mut keys);
         let scan = Scan { node, first_row: rows.map(|rows| rows.start), keys, waiting, queued: 0 };
         let slot = self.spent.pop().unwrap_or(self.scans.len() as u32);
         match self.scans.get_mut(slot as usize) {
@@ -164,11 +164,11 @@ impl<'a> Frontier<'a> {
         let Some(least) = take_least(&scan.keys, &mut scan.waiting.clone(), f64::INFINITY) else {
             return self.spent.push(slot);
         };
-        let mut tied = Gauge::past_ties(scan.keys[least]);
+        let mut tied = DistanceMeasure::past_ties(scan.keys[least]);
         // Queue until the rest is clearly farther: near-ties can form a chain.
         while let Some(lane) = set_bits(scan.waiting).find(|&lane| scan.keys[lane] <= tied) {
-            tied = tied.max(Gauge::past_ties(scan.keys[lane]));
-            let distance = self.rules.gauge.distance(scan.keys[lane]);
+            tied = tied.max(DistanceMeasure::past_ties(scan.keys[lane]));
+            let distance = self.rules.measure.distance(scan.keys[lane]);
             let (distance, least_id) = match scan.first_row {
                 Some(first) => (distance, scan.node.row(first + lane).id()),
                 None => (distance * self.rules.slack, scan.node.least_id_in(lane)),

@@ -3,14 +3,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{DEGREES, Index};
-use crate::error::non_negative;
+use super::{DEGREES, PointIndex};
+use crate::error::{Error, Result, non_negative};
+use crate::filter::Filter;
 use crate::geometry::{
-    Area, Gauge, LANES, Lanes, Metric, Polygons, Position, Probe, Rectangle, Relation, Space,
-    ToPosition, overlapping,
+    Area, DistanceMeasure, LANES, Lanes, Metric, Polygons, Position, Probe, Rectangle, Relation,
+    Space, ToPosition, overlapping,
 };
 use crate::tree::Node;
-use crate::{Error, Filter, Result};
 
 /// A part of space to search, perhaps with a filter on its points. Every region includes its boundary.
 ///
@@ -117,7 +117,7 @@ impl Region {
     /// Fits the region to a collection. A box or a ball is enlarged by `1 + epsilon` about its
     /// centre.
     #[inline]
-    pub(crate) fn shape(&self, index: Index, epsilon: f64) -> Result<Shape> {
+    pub(crate) fn shape(&self, index: PointIndex, epsilon: f64) -> Result<Shape> {
         match &self.form {
             Form::Rectangle { min, max } => {
                 let (min, max) = (index.space.accept(min)?, index.space.accept(max)?);
@@ -145,8 +145,8 @@ impl Region {
             }
             Form::Ball { center, radius, metric } => {
                 let site = index.space.locate(center)?;
-                let gauge = index.gauge_from(&site, *metric)?;
-                Ok(Shape::Ball { site, gauge, limit: gauge.limit(radius * (1.0 + epsilon)) })
+                let measure = index.measure_from(&site, *metric)?;
+                Ok(Shape::Ball { site, measure, limit: measure.limit(radius * (1.0 + epsilon)) })
             }
             Form::Polygons(polygons) => polygons.area(index.space).map(Shape::Area),
         }
@@ -186,7 +186,7 @@ fn cover_globe(min: Position, max: Position, epsilon: f64) -> Vec<Sides> {
 pub(crate) enum Shape {
     Box(Sides),
     Degrees(Vec<Sides>),
-    Ball { site: Position, gauge: Gauge, limit: f64 },
+    Ball { site: Position, measure: DistanceMeasure, limit: f64 },
     Area(Arc<Area>),
 }
 
@@ -226,8 +226,8 @@ impl Shape {
             Self::Degrees(parts) => {
                 parts.iter().fold(0, |mask, sides| mask | sides.meets(lanes(DEGREES)))
             }
-            Self::Ball { site, gauge, limit } => {
-                gauge.scan(lanes(0), Probe::at(site), *limit, &mut [0.0; LANES])
+            Self::Ball { site, measure, limit } => {
+                measure.scan(lanes(0), Probe::at(site), *limit, &mut [0.0; LANES])
             }
             Self::Area(area) => relate(area, &lanes).0,
         }

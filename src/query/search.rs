@@ -3,10 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Index, Point, Rules};
-use crate::error::non_negative;
-use crate::geometry::{Metric, Position};
-use crate::{Filter, Result};
+use super::{PointIndex, Rules};
+use crate::error::{Result, non_negative};
+use crate::filter::Filter;
+use crate::geometry::{Metric, Point, Position};
 
 pub(crate) type Predicate<'a> = dyn Fn(&Point) -> Result<bool> + Send + Sync + 'a;
 
@@ -87,14 +87,14 @@ impl<'a> Search<'a> {
     }
 
     #[inline]
-    pub(crate) fn rules(&self, index: Index, site: &Position) -> Result<Rules> {
-        let gauge = index.gauge_from(site, self.metric)?;
+    pub(crate) fn rules(&self, index: PointIndex, site: &Position) -> Result<Rules> {
+        let measure = index.measure_from(site, self.metric)?;
         let reach = match self.max_distance {
-            Some(distance) => gauge.limit(non_negative("greatest distance", distance)?),
+            Some(distance) => measure.limit(non_negative("greatest distance", distance)?),
             None => f64::INFINITY,
         };
         Ok(Rules {
-            gauge,
+            measure,
             k: self.limit,
             reach,
             slack: 1.0 + non_negative("epsilon", self.epsilon)?,

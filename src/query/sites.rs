@@ -2,13 +2,14 @@
 
 use rayon::prelude::*;
 
-use super::{Index, Point};
-use crate::geometry::{Position, qorder};
+use super::{PointIndex, Points};
+use crate::error::{Error, Result};
+use crate::geometry::{Point, Position, qorder};
+use crate::monitor::Monitor;
 use crate::tree::{Row, Words};
-use crate::{Error, Monitor, Result};
 
 /// A point in a walk in Q-order.
-pub(crate) struct Visit {
+pub(crate) struct OrderedPoint {
     pub site: Position,
     pub id: u64,
     /// The level of the smallest cell that also holds the point before. In smaller cells this
@@ -18,7 +19,7 @@ pub(crate) struct Visit {
     pub twins: [Option<u64>; 2],
 }
 
-impl Visit {
+impl OrderedPoint {
     /// Whether this is the lowest id of its site.
     pub fn is_first(&self) -> bool {
         self.twins[0].is_none()
@@ -43,7 +44,12 @@ impl Point {
     }
 }
 
-impl Index<'_> {
+impl<'a> PointIndex<'a> {
+    /// All the points, in order of id.
+    pub fn points_by_id(self) -> Result<Points<'a>> {
+        Ok(Points::new(self.ids.first(self.pager)?, self.tree.len(), Point::by_id))
+    }
+
     pub fn point(self, id: u64) -> Result<Option<Point>> {
         self.ids.get(self.pager, &[id], Point::by_id)
     }
@@ -93,10 +99,10 @@ impl Index<'_> {
     pub fn map_points<T: Send>(
         self,
         monitor: &Monitor,
-        map: impl Fn(&Visit) -> Result<T> + Sync,
-        mut consume: impl FnMut(&Visit, T) -> Result<()>,
+        map: impl Fn(&OrderedPoint) -> Result<T> + Sync,
+        mut consume: impl FnMut(&OrderedPoint, T) -> Result<()>,
     ) -> Result<()> {
-        let round = (self.pager.workspace.sort_memory >> 14).clamp(64, 4096);
+        let round = (self.pager.storage.sort_memory >> 14).clamp(64, 4096);
         let (mut cursor, mut visits) = (self.tree.first(self.pager)?, Vec::with_capacity(round));
         let mut previous: Option<(Position, u64)> = None;
         loop {
@@ -106,10 +112,10 @@ impl Index<'_> {
                 let next = cursor.row().map(|row| (row.site(), row.id()));
                 let twins = [previous, next]
                     .map(|other| other.filter(|other| other.0 == site).map(|other| other.1));
-                visits.push(Visit {
+                visits.push(OrderedPoint {
                     site,
                     id,
-                    level_shared: Visit::level_with(&site, previous.map(|other| other.0)),
+                    level_shared: OrderedPoint::level_with(&site, previous.map(|other| other.0)),
                     twins,
                 });
                 previous = Some((site, id));
@@ -117,7 +123,7 @@ impl Index<'_> {
             if visits.is_empty() {
                 return Ok(());
             }
-            let map_chunk = |visits: &[Visit]| {
+            let map_chunk = |visits: &[OrderedPoint]| {
                 monitor.proceed().and_then(|()| visits.iter().map(&map).collect())
             };
             let results: Vec<Result<Vec<T>>> = visits.par_chunks(32).map(map_chunk).collect();
@@ -136,10 +142,10 @@ impl Index<'_> {
     pub fn map_sites<T: Send>(
         self,
         monitor: &Monitor,
-        map: impl Fn(&Visit) -> Result<T> + Sync,
-        mut consume: impl FnMut(&Visit, T) -> Result<()>,
+        map: impl Fn(&OrderedPoint) -> Result<T> + Sync,
+        mut consume: impl FnMut(&OrderedPoint, T) -> Result<()>,
     ) -> Result<()> {
-        let map_first = |at: &Visit| at.is_first().then(|| map(at)).transpose();
+        let map_first = |at: &OrderedPoint| at.is_first().then(|| map(at)).transpose();
         self.map_points(monitor, map_first, |at, result| {
             result.map_or(Ok(()), |result| consume(at, result))
         })

@@ -4,9 +4,9 @@ use std::iter::FusedIterator;
 
 use smallvec::SmallVec;
 
-use super::{Index, Point, Predicate, Shape, sift};
-use crate::Result;
-use crate::geometry::set_bits;
+use super::{PointIndex, Predicate, Shape, sift};
+use crate::error::Result;
+use crate::geometry::{Point, set_bits};
 use crate::tree::{NodeRef, Pager, Row};
 
 /// The points in a region, in Q-order. It ends after an error.
@@ -32,7 +32,7 @@ struct Step<'a> {
 impl<'a> Within<'a> {
     #[inline]
     pub(crate) fn new(
-        index: Index<'a>,
+        index: PointIndex<'a>,
         shape: Shape,
         predicate: Option<Box<Predicate<'a>>>,
     ) -> Result<Self> {

@@ -3,8 +3,8 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::error::{Error, Result};
 use crate::limits::{self, PAYLOAD_BYTES};
-use crate::{Error, Result};
 
 pub fn serialize<T: Serialize + ?Sized>(value: &T) -> Result<Vec<u8>> {
     let bytes = bincode::serde::encode_to_vec(value, bincode::config::standard())
@@ -44,9 +44,9 @@ pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
 
 /// The unread rest of some stored bytes.
 #[derive(Clone, Copy)]
-pub struct Input<'a>(pub &'a [u8]);
+pub struct ByteReader<'a>(pub &'a [u8]);
 
-impl<'a> Input<'a> {
+impl<'a> ByteReader<'a> {
     #[inline]
     pub fn take(&mut self, len: usize) -> Result<&'a [u8]> {
         self.0.split_off(..len).ok_or_else(|| Error::damaged("a value ends too early"))

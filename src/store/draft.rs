@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::path::Path;
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// The folder that holds `path`.
 pub fn folder_of(path: &Path) -> &Path {

@@ -16,7 +16,7 @@ use super::file::Body;
 use super::frame::{self, Address};
 use super::guard::{Guarded, guarded};
 use super::pages::{self, Scope};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 const NODES: TableDefinition<u64, &[u8]> = TableDefinition::new("nodes");
 

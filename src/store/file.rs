@@ -12,7 +12,7 @@ use redb::backends::FileBackend;
 use redb::{BackendError, StorageBackend};
 
 use super::pages::{self, Scope};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 const MAGIC: &[u8; 16] = b"Quadrel points\n\0";
 const FORMAT_VERSION: u32 = 1;

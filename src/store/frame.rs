@@ -4,8 +4,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::codec::Input;
-use crate::{Error, Result};
+use super::codec::ByteReader;
+use crate::error::{Error, Result};
 
 const MARK: [u8; 4] = *b"\xF1Qdn";
 const HEADER: usize = 24;
@@ -51,7 +51,7 @@ pub fn seal(
 
 /// Verifies the frame that `bytes` starts with, and returns its address and its body.
 pub fn open(bytes: &[u8]) -> Result<(Address, &[u8])> {
-    let mut input = Input(bytes);
+    let mut input = ByteReader(bytes);
     if input.array()? != MARK {
         return Err(Error::damaged("a value has lost its header"));
     }

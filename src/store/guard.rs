@@ -4,7 +4,7 @@ use std::io::ErrorKind;
 use std::ops::{Deref, DerefMut};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// Calls redb and translates its errors. It trusts its pages, and may panic on a damaged one.
 pub fn guarded<T>(call: impl FnOnce() -> Result<T, redb::Error>) -> Result<T> {

@@ -11,8 +11,8 @@ pub(crate) mod frame;
 mod guard;
 pub(crate) mod packing;
 mod pages;
+mod salvage_scan;
 mod spill;
-mod wreck;
 
 #[cfg(any(feature = "text", feature = "plot"))]
 pub(crate) use draft::deliver;
@@ -20,5 +20,5 @@ pub(crate) use draft::folder_of;
 pub(crate) use engine::{Batch, Reader, Settings, Store, Writer};
 #[cfg(feature = "internals")]
 pub(crate) use file::Body;
+pub(crate) use salvage_scan::{Find, SalvageScan};
 pub(crate) use spill::{Spill, SpillReader, Spilled};
-pub(crate) use wreck::{Find, Wreck};

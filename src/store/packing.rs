@@ -5,8 +5,8 @@
 
 use fearless_simd::{Level, dispatch};
 
-use super::codec::Input;
-use crate::{Error, Result};
+use super::codec::ByteReader;
+use crate::error::{Error, Result};
 
 const TOP: u64 = 1 << 63;
 const HEADER: usize = 10;
@@ -110,7 +110,7 @@ fn put(out: &mut Vec<u8>, width: u32, values: impl Iterator<Item = u64>) {
     out.truncate(start + size);
 }
 
-pub fn unpack(input: &mut Input, words: &mut [u64]) -> Result<()> {
+pub fn unpack(input: &mut ByteReader, words: &mut [u64]) -> Result<()> {
     let (base, mode, width) = (input.word()?, input.byte()?, usize::from(input.byte()?));
     if width > 64 {
         return Err(Error::damaged("a column is wider than 64 bits"));
@@ -160,7 +160,7 @@ mod tests {
             pack(&mut bytes, &words, rising);
             assert_eq!(bytes.len(), Span::EMPTY.with(&words).packed_size(words.len(), rising));
             let mut back = vec![0; words.len()];
-            unpack(&mut Input(&bytes), &mut back).unwrap();
+            unpack(&mut ByteReader(&bytes), &mut back).unwrap();
             assert_eq!(back, words);
         }
     }

@@ -6,9 +6,9 @@
 
 use redb::StorageBackend;
 
-use super::codec::Input;
+use super::codec::ByteReader;
 use super::file::{PREAMBLE, failure};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 const PAGE: u64 = 4096;
 const REGION_PAGES: u64 = 1 << 20;
@@ -86,13 +86,13 @@ impl Pointer {
         PAGE * (1 + region * REGION_PAGES + (index << self.order()))
     }
 
-    fn take(input: &mut Input) -> Result<Self> {
+    fn take(input: &mut ByteReader) -> Result<Self> {
         Ok(Self { page: input.word()?, checksum: u128::from_le_bytes(input.array()?) })
     }
 }
 
-fn at(bytes: &[u8], offset: usize) -> Input<'_> {
-    Input(bytes.get(offset..).unwrap_or_default())
+fn at(bytes: &[u8], offset: usize) -> ByteReader<'_> {
+    ByteReader(bytes.get(offset..).unwrap_or_default())
 }
 
 fn entries(page: &[u8]) -> Result<usize> {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use memmap2::Mmap;
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// A growing run of bytes. Its file has no name, so nothing is left behind, even by a crash.
 pub struct Spill {

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::Layout;
+use super::RowLayout;
 use super::columns::Columns;
 use super::cut::{LEAF_ROWS, boundaries, coarsest};
 use crate::geometry::{BLOCK_LANES as BLOCK_ROWS, LANES};
@@ -30,7 +30,7 @@ impl Default for Blocks {
 }
 
 impl Blocks {
-    pub fn build(layout: Layout, rows: &Columns) -> Self {
+    pub fn build(layout: RowLayout, rows: &Columns) -> Self {
         let (mut blocks, mut len, mut start) = (Self::default(), 0, 0);
         let ranks = boundaries(layout, rows, 1..rows.len().max(1));
         while start < rows.len() {
@@ -63,7 +63,7 @@ impl Blocks {
     }
 
     /// Follows the insertion of `row`.
-    pub fn inserted(&mut self, layout: Layout, rows: &Columns, row: usize) {
+    pub fn inserted(&mut self, layout: RowLayout, rows: &Columns, row: usize) {
         let len = self.len();
         if len == 0 || len == LANES {
             return *self = Self::build(layout, rows);
@@ -88,7 +88,7 @@ impl Blocks {
     }
 
     /// Follows the removal of `row`.
-    pub fn removed(&mut self, layout: Layout, rows: &Columns, row: usize) {
+    pub fn removed(&mut self, layout: RowLayout, rows: &Columns, row: usize) {
         let (block, len) = (self.holding(row), self.len());
         self.starts[block + 1..=len].iter_mut().for_each(|start| *start -= 1);
         if self.rows(block).is_empty() {
@@ -104,7 +104,7 @@ impl Blocks {
     }
 
     #[inline]
-    fn fit(&mut self, layout: Layout, rows: &Columns, block: usize) {
+    fn fit(&mut self, layout: RowLayout, rows: &Columns, block: usize) {
         let mut sides = SmallVec::<[u64; 16]>::new();
         for column in layout.bounded() {
             let values = &rows.floats(column)[self.rows(block)];

@@ -5,8 +5,8 @@
 use std::ops::Range;
 
 use super::node::Link;
-use super::{Layout, Node, Pager, Tree};
-use crate::Result;
+use super::{Node, Pager, RowLayout, Tree};
+use crate::error::Result;
 
 pub struct Builder<'a> {
     pager: &'a Pager,
@@ -17,7 +17,7 @@ pub struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(pager: &'a Pager, layout: Layout) -> Self {
+    pub fn new(pager: &'a Pager, layout: RowLayout) -> Self {
         Self { pager, levels: vec![Node::new(layout, 0)], ranks: vec![u32::MAX] }
     }
 

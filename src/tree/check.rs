@@ -2,12 +2,13 @@
 
 use super::node::{Link, Summary};
 use super::{Pager, Tree, Words};
+use crate::error::{Error, Result};
+use crate::monitor::Monitor;
 use crate::store::frame::OVERHEAD;
-use crate::{Error, Monitor, Result};
 
 /// How much some trees take.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Census {
+pub struct NodeTotals {
     pub nodes: u64,
     pub bytes: u64,
 }
@@ -15,9 +16,9 @@ pub struct Census {
 impl Tree {
     /// Reads every node and verifies its checksum, its version, its height, the order of its keys,
     /// and its parent's record of it.
-    pub fn check(&self, pager: &Pager, monitor: &Monitor, census: &mut Census) -> Result<()> {
+    pub fn check(&self, pager: &Pager, monitor: &Monitor, totals: &mut NodeTotals) -> Result<()> {
         let Some(root) = &self.root else { return Ok(()) };
-        let mut walk = Walk { tree: self, pager, monitor, census, last: None };
+        let mut walk = Walk { tree: self, pager, monitor, totals, last: None };
         let count = walk.visit(root, None)?[self.layout.key()];
         if count != self.len {
             return Err(Error::damaged(format_args!("a tree of {} rows has {count}", self.len)));
@@ -30,7 +31,7 @@ struct Walk<'a> {
     tree: &'a Tree,
     pager: &'a Pager,
     monitor: &'a Monitor,
-    census: &'a mut Census,
+    totals: &'a mut NodeTotals,
     last: Option<Words>,
 }
 
@@ -42,8 +43,8 @@ impl Walk<'_> {
             Some(node) if link.is_dirty() => ((**node).clone(), 0),
             _ => self.pager.read_node(link.address, self.tree.layout)?,
         };
-        self.census.nodes += 1;
-        self.census.bytes += (size + OVERHEAD) as u64;
+        self.totals.nodes += 1;
+        self.totals.bytes += (size + OVERHEAD) as u64;
         if height.is_some_and(|height| height != node.height) {
             return fault("it is at the wrong height");
         }

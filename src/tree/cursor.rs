@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::{NodeRef, Pager, Row, Tree};
-use crate::Result;
+use crate::error::Result;
 
 /// A place on a row, or off the end. Only [`retreat`](Self::retreat) comes back from there.
 #[derive(Clone)]

@@ -6,7 +6,7 @@ use fearless_simd::{Level, dispatch};
 use smallvec::SmallVec;
 
 use super::columns::Columns;
-use super::{Layout, Node};
+use super::{Node, RowLayout};
 use crate::geometry::{LANES, qorder};
 use crate::store::frame::PAGE_BODY;
 use crate::store::packing::Span;
@@ -21,7 +21,7 @@ const JUMP: u32 = 9;
 
 /// For each row in `cuts`, how coarse the cell boundary just before it is.
 pub fn boundaries(
-    layout: Layout,
+    layout: RowLayout,
     rows: &Columns,
     cuts: Range<usize>,
 ) -> SmallVec<[u32; LEAF_ROWS]> {

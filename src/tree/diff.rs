@@ -1,7 +1,7 @@
 //! Comparing two states of a tree without reading the nodes that they share.
 
 use super::{NodeRef, Pager, Row, Tree};
-use crate::Result;
+use crate::error::Result;
 use crate::store::frame::Address;
 
 impl Tree {

@@ -3,12 +3,12 @@
 use super::columns::Columns;
 use super::cut::{BRANCH_ROWS, LEAF_ROWS};
 use super::node::Link;
-use super::{Layout, Node};
+use super::{Node, RowLayout};
+use crate::error::{Error, Result};
 use crate::geometry::sphere;
-use crate::store::codec::Input;
+use crate::store::codec::ByteReader;
 use crate::store::frame::Address;
 use crate::store::packing::{pack, unpack};
-use crate::{Error, Result};
 
 /// Even branches of two children reach every `u64` of rows with this height.
 const TALLEST: u8 = 64;
@@ -33,8 +33,8 @@ impl Node {
         }
     }
 
-    pub(crate) fn decode(layout: Layout, body: &[u8]) -> Result<Self> {
-        let mut input = Input(body);
+    pub(crate) fn decode(layout: RowLayout, body: &[u8]) -> Result<Self> {
+        let mut input = ByteReader(body);
         let mut node = Self::new(layout, input.byte()?);
         let len = usize::from(u16::from_le_bytes(input.array()?));
         if node.height > TALLEST

@@ -15,7 +15,7 @@ pub type Words = SmallVec<[u64; 12]>;
 ///
 /// A row of points is the site, the id, on the globe the longitude and latitude, and the weight.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Layout {
+pub struct RowLayout {
     axes: u8,
     key: u8,
     width: u8,
@@ -33,7 +33,7 @@ enum Content {
     GeographicPoints,
 }
 
-impl Layout {
+impl RowLayout {
     pub const fn words(axes: usize, key: usize, width: usize) -> Self {
         Self {
             axes: axes as u8,

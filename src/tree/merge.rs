@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::build::Builder;
 use super::{Node, Pager, Row, Tree};
-use crate::{Monitor, Result};
+use crate::error::Result;
+use crate::monitor::Monitor;
 
 /// For each changed key, in rising order, call [`take`](Self::take) and then, unless the row is
 /// to go, [`push`](Self::push).

@@ -26,42 +26,42 @@ mod update;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use cache::Cache;
-pub(crate) use check::Census;
+pub(crate) use check::NodeTotals;
 pub(crate) use cursor::Cursor;
-pub(crate) use layout::{Layout, Words, copy_words};
+pub(crate) use layout::{RowLayout, Words, copy_words};
 pub(crate) use node::{Node, NodeRef, Row};
-pub(crate) use pager::{Pager, Workspace};
+pub(crate) use pager::{Pager, Storage};
 pub(crate) use sort::{Sorted, Sorter};
 
-use crate::Result;
+use crate::error::Result;
 use crate::store::frame::Address;
 use node::Link;
 
 /// One state of a tree. Cloning it is cheap, and the clone does not see later changes.
 #[derive(Clone)]
 pub(crate) struct Tree {
-    layout: Layout,
+    layout: RowLayout,
     root: Option<Link>,
     len: u64,
 }
 
 /// What must be kept to find a tree again.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Anchor {
+pub(crate) struct TreeRoot {
     pub root: Address,
     pub len: u64,
 }
 
 impl Tree {
-    pub fn new(layout: Layout) -> Self {
+    pub fn new(layout: RowLayout) -> Self {
         Self { layout, root: None, len: 0 }
     }
 
-    pub fn open(layout: Layout, anchor: Anchor) -> Self {
-        Self { layout, root: (anchor.len > 0).then(|| Link::stored(anchor.root)), len: anchor.len }
+    pub fn open(layout: RowLayout, stored: TreeRoot) -> Self {
+        Self { layout, root: (stored.len > 0).then(|| Link::stored(stored.root)), len: stored.len }
     }
 
-    pub fn layout(&self) -> Layout {
+    pub fn layout(&self) -> RowLayout {
         self.layout
     }
 
@@ -75,16 +75,16 @@ impl Tree {
     }
 
     /// Makes every later read fail, after a change that stopped halfway.
-    pub fn spoil(&mut self) {
+    pub fn poison(&mut self) {
         self.root = Some(Link::stored(Address::default()));
     }
 
     /// Writes the changed nodes.
-    pub fn flush(&mut self, pager: &Pager) -> Result<Anchor> {
-        let Some(root) = &mut self.root else { return Ok(Anchor::default()) };
+    pub fn flush(&mut self, pager: &Pager) -> Result<TreeRoot> {
+        let Some(root) = &mut self.root else { return Ok(TreeRoot::default()) };
         pager.flush(root)?;
         pager.drain()?;
-        Ok(Anchor { root: root.address, len: self.len })
+        Ok(TreeRoot { root: root.address, len: self.len })
     }
 
     /// Removes every row and frees the nodes, without reading the leaves.

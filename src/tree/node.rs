@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use super::blocks::{Blocks, extent};
 use super::cache::Charge;
 use super::columns::{Blobs, Columns};
-use super::{Layout, Words};
+use super::{RowLayout, Words};
 use crate::geometry::{Lanes, Position, prefetch, set_bits};
 use crate::store::frame::Address;
 use crate::store::packing::Span;
@@ -24,7 +24,7 @@ pub type Summary = SmallVec<[u64; 28]>;
 #[derive(Clone)]
 #[repr(C)]
 pub struct Node {
-    pub(super) layout: Layout,
+    pub(super) layout: RowLayout,
     pub(super) height: u8,
     /// Whether any point of this leaf may have a weight other than 1.
     pub(super) weighted: bool,
@@ -101,7 +101,7 @@ impl Deref for NodeRef<'_> {
 }
 
 impl Node {
-    pub(super) fn new(layout: Layout, height: u8) -> Self {
+    pub(super) fn new(layout: RowLayout, height: u8) -> Self {
         Self {
             layout,
             height,
@@ -213,7 +213,7 @@ impl Node {
         }
     }
 
-    /// The least and the greatest coordinate on one of the [bounded](Layout::bounded) axes.
+    /// The least and the greatest coordinate on one of the [bounded](RowLayout::bounded) axes.
     pub fn extent(&self, axis: usize) -> (f64, f64) {
         if self.is_leaf() && self.blocks.len() == 0 {
             let column = self.rows.floats(axis + usize::from(axis >= self.layout.axes()));

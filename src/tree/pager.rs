@@ -6,13 +6,14 @@ use std::sync::{Arc, Mutex};
 
 use super::cache::Charge;
 use super::node::Link;
-use super::{Cache, Layout, Node, NodeRef};
+use super::{Cache, Node, NodeRef, RowLayout};
+use crate::error::{Error, Result};
 use crate::store::frame::Address;
 use crate::store::{Batch, Reader, Spill, Store, Writer};
-use crate::{Error, Result, lock};
+use crate::sync::lock;
 
 /// What all transactions of a database share.
-pub struct Workspace {
+pub struct Storage {
     pub store: Store,
     pub cache: Cache,
     /// Where temporary files go.
@@ -23,7 +24,7 @@ pub struct Workspace {
     pub dirty_memory: usize,
 }
 
-impl Workspace {
+impl Storage {
     pub fn spill(&self, budget: usize) -> Spill {
         Spill::new(self.folder.clone(), budget, (self.sort_memory / 8).max(1 << 19))
     }
@@ -33,7 +34,7 @@ pub struct Pager {
     // Declared first, so that the transaction ends before its store can close.
     source: Source,
     dirty: AtomicUsize,
-    pub workspace: Arc<Workspace>,
+    pub storage: Arc<Storage>,
 }
 
 enum Source {
@@ -52,18 +53,18 @@ struct Writing {
 }
 
 impl Pager {
-    pub fn reading(workspace: Arc<Workspace>) -> Result<Self> {
-        let source = Source::Snapshot(workspace.store.begin_read()?);
-        Ok(Self { source, dirty: AtomicUsize::new(0), workspace })
+    pub fn reading(storage: Arc<Storage>) -> Result<Self> {
+        let source = Source::Snapshot(storage.store.begin_read()?);
+        Ok(Self { source, dirty: AtomicUsize::new(0), storage })
     }
 
     /// `first_version` is above every stored number and version.
-    pub fn writing(workspace: Arc<Workspace>, writer: Writer, first_version: u64) -> Self {
+    pub fn writing(storage: Arc<Storage>, writer: Writer, first_version: u64) -> Self {
         let (batch, retired) = (Batch::default(), Vec::new());
         let writing =
             Writing { writer, batch, first_version, next_version: first_version, retired };
         let source = Source::Transaction(Box::new(Mutex::new(Some(writing))));
-        Self { source, dirty: AtomicUsize::new(0), workspace }
+        Self { source, dirty: AtomicUsize::new(0), storage }
     }
 
     fn write<T>(&self, change: impl FnOnce(&mut Writing) -> Result<T>) -> Result<T> {
@@ -103,7 +104,7 @@ impl Pager {
     }
 
     /// Reads a node from the store, past the cache, with the size of its body.
-    pub(super) fn read_node(&self, address: Address, layout: Layout) -> Result<(Node, usize)> {
+    pub(super) fn read_node(&self, address: Address, layout: RowLayout) -> Result<(Node, usize)> {
         self.read(address.number, |found, body| {
             if found != address {
                 return Err(Error::damaged("it is not the version that its parent names"));
@@ -116,7 +117,7 @@ impl Pager {
     pub(super) fn fetch(
         &self,
         link: &Link,
-        layout: Layout,
+        layout: RowLayout,
         height: Option<u8>,
     ) -> Result<Arc<Node>> {
         if let Some(node) = link.node.get() {
@@ -125,7 +126,7 @@ impl Pager {
         if link.is_dirty() {
             return Err(Error::TransactionFailed);
         }
-        let (cache, address) = (&self.workspace.cache, link.address);
+        let (cache, address) = (&self.storage.cache, link.address);
         let node = match cache.get(address.version) {
             Some(node) => node,
             None => {
@@ -141,7 +142,7 @@ impl Pager {
     }
 
     #[inline]
-    pub(super) fn root<'a>(&self, link: &'a Link, layout: Layout) -> Result<&'a Node> {
+    pub(super) fn root<'a>(&self, link: &'a Link, layout: RowLayout) -> Result<&'a Node> {
         if let Some(node) = link.node.get() {
             return Ok(node);
         }
@@ -163,7 +164,7 @@ impl Pager {
     fn unlinked_child(&self, branch: &Node, index: usize) -> Result<Arc<Node>> {
         let link = &branch.links[index];
         let child = self.fetch(link, branch.layout, Some(branch.height - 1))?;
-        if link.node.get().is_none() && self.workspace.cache.admits_link(&child) {
+        if link.node.get().is_none() && self.storage.cache.admits_link(&child) {
             link.hint.note(link.node.get_or_init(|| child.clone()));
         }
         Ok(child)
@@ -173,7 +174,7 @@ impl Pager {
     pub(super) fn edit<'a>(
         &self,
         link: &'a mut Link,
-        layout: Layout,
+        layout: RowLayout,
         height: Option<u8>,
     ) -> Result<&'a mut Node> {
         if !link.is_dirty() {
@@ -197,7 +198,7 @@ impl Pager {
     }
 
     pub fn is_over_budget(&self) -> bool {
-        self.dirty.load(Relaxed) > self.workspace.dirty_memory
+        self.dirty.load(Relaxed) > self.storage.dirty_memory
     }
 
     /// Whether the changed nodes have outgrown their budget. A yes starts the count again, so the
@@ -212,7 +213,7 @@ impl Pager {
 
     fn retire(&self, writing: &mut Writing, version: u64) {
         if version >= writing.first_version {
-            self.workspace.cache.remove(version);
+            self.storage.cache.remove(version);
         } else if version != 0 {
             writing.retired.push(version);
         }
@@ -258,8 +259,8 @@ impl Pager {
         })?;
         if keep {
             // No reader can ask for this version until the commit has succeeded.
-            self.workspace.cache.insert(link.address.version, node.clone());
-            if self.workspace.cache.admits_link(&node) {
+            self.storage.cache.insert(link.address.version, node.clone());
+            if self.storage.cache.admits_link(&node) {
                 link.hint.note(&node);
                 link.node = node.into();
             }
@@ -281,7 +282,7 @@ impl Pager {
         })?;
         let Writing { writer, retired, first_version, .. } =
             self.end().ok_or(Error::TransactionFailed)?;
-        let cache = &self.workspace.cache;
+        let cache = &self.storage.cache;
         let forget = || retired.iter().for_each(|&version| cache.remove(version));
         // Freeing many nodes takes about as long as the disk does, so the two overlap. If the
         // commit fails, they are only read again.
@@ -301,7 +302,7 @@ impl Pager {
         if let Some(writing) = self.end()
             && writing.next_version > writing.first_version
         {
-            self.workspace.cache.remove_from(writing.first_version);
+            self.storage.cache.remove_from(writing.first_version);
         }
     }
 

@@ -6,14 +6,14 @@
 
 use rayon::prelude::*;
 
-use super::Layout;
+use super::RowLayout;
 use crate::geometry::qorder::{self, ORTHANT_LEVEL, SITE_LEVEL};
 
 /// Less work than this is not worth sharing among threads.
 const PARALLEL: usize = 1 << 14;
 
 /// The numbers of the rows, in key order. Equal keys keep their order.
-pub fn order(layout: Layout, rows: &[u64]) -> Vec<u64> {
+pub fn order(layout: RowLayout, rows: &[u64]) -> Vec<u64> {
     let len = rows.len() / layout.width();
     let sort = Sort { layout, rows, number_bits: usize::BITS - len.leading_zeros() };
     let mut items: Vec<u64> = (0..len as u64).collect();
@@ -22,7 +22,7 @@ pub fn order(layout: Layout, rows: &[u64]) -> Vec<u64> {
 }
 
 struct Sort<'a> {
-    layout: Layout,
+    layout: RowLayout,
     rows: &'a [u64],
     number_bits: u32,
 }

@@ -2,10 +2,10 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{Layout, Node, NodeRef, Pager, Tree};
-use crate::Result;
+use super::{Node, NodeRef, Pager, RowLayout, Tree};
+use crate::error::Result;
 use crate::store::frame::Address;
-use crate::store::{Find, Wreck};
+use crate::store::{Find, SalvageScan};
 
 /// The readable leaves of a tree in a damaged file.
 #[derive(Default)]
@@ -44,7 +44,7 @@ impl Tree {
     }
 
     /// With `rootless`, even the root's address is lost.
-    pub fn remains(&self, wreck: &Wreck, rootless: bool) -> Remains {
+    pub fn remains(&self, wreck: &SalvageScan, rootless: bool) -> Remains {
         let mut remains = Remains { whole: !rootless, ..Remains::default() };
         let (mut branch_lost, mut named) = (rootless, FxHashSet::default());
         let mut waiting: Vec<_> = self.root.iter().map(|link| (link.address, None)).collect();
@@ -71,7 +71,7 @@ impl Tree {
         }
         if branch_lost {
             let belongs = |find: &&Find| {
-                Layout::tag_of_leaf(find) == Some(self.layout.tag())
+                RowLayout::tag_of_leaf(find) == Some(self.layout.tag())
                     && (find.current || !wreck.mapped)
             };
             let mut orphans: Vec<_> = wreck.finds.values().filter(belongs).collect();
@@ -88,8 +88,8 @@ impl Tree {
     }
 }
 
-impl Layout {
-    pub fn salvage(self, wreck: &Wreck, address: Address) -> Result<Node> {
+impl RowLayout {
+    pub fn salvage(self, wreck: &SalvageScan, address: Address) -> Result<Node> {
         wreck.get(address, |_, body| Node::decode(self, body))
     }
 

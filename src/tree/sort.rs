@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use super::{Layout, Workspace, copy_words, radix};
-use crate::Result;
+use super::{RowLayout, Storage, copy_words, radix};
+use crate::error::Result;
 use crate::geometry::prefetch;
 use crate::store::{Spill, Spilled};
 
 /// Collects rows of words. The sort is stable.
 pub struct Sorter {
-    layout: Layout,
+    layout: RowLayout,
     rows: Vec<u64>,
     /// The words in a run.
     capacity: usize,
@@ -21,10 +21,10 @@ pub struct Sorter {
 }
 
 impl Sorter {
-    pub fn new(layout: Layout, workspace: &Workspace) -> Self {
+    pub fn new(layout: RowLayout, storage: &Storage) -> Self {
         // Sorting takes two more words for each row.
-        let rows = (workspace.sort_memory / (8 * (layout.width() + 2))).clamp(64, 1 << 30);
-        let (capacity, file) = (rows * layout.width(), workspace.spill(1 << 16));
+        let rows = (storage.sort_memory / (8 * (layout.width() + 2))).clamp(64, 1 << 30);
+        let (capacity, file) = (rows * layout.width(), storage.spill(1 << 16));
         Self { layout, rows: Vec::new(), capacity, ordered: true, file, runs: Vec::new(), len: 0 }
     }
 
@@ -91,7 +91,7 @@ impl Sorter {
 
 /// Sorted rows, which can be read any number of times.
 pub struct Sorted {
-    layout: Layout,
+    layout: RowLayout,
     rows: Vec<u64>,
     order: Option<Vec<u64>>,
     file: Spilled,

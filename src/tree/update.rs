@@ -2,7 +2,7 @@
 
 use super::node::Link;
 use super::{Node, Pager, Tree};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 #[derive(Clone, Copy)]
 enum Edit<'a> {

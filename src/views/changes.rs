@@ -5,9 +5,10 @@
 use rustc_hash::FxHashSet;
 
 use super::{Definition, View, spanner, wspd};
-use crate::query::Index;
+use crate::error::Result;
+use crate::geometry::Cell;
+use crate::query::{Edge, PointIndex};
 use crate::tree::Tree;
-use crate::{Cell, Edge, Result};
 
 /// The net effect of a commit on one view. To update a copy, remove first and then add.
 ///
@@ -33,7 +34,7 @@ pub struct ViewChanges {
 /// One state of a view.
 pub(crate) struct Version<'a> {
     pub view: &'a View,
-    pub index: Index<'a>,
+    pub index: PointIndex<'a>,
     /// The answer, if the view is a closest pair.
     pub closest: Option<Edge>,
 }

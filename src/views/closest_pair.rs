@@ -8,10 +8,11 @@
 //! Between two collections, each keeps the entries of its own sites.
 
 use super::{Event, Sources, View};
-use crate::geometry::{Gauge, Position};
-use crate::query::{Closest, Rules};
-use crate::tree::{Layout, Row, Sorter, Words};
-use crate::{Edge, Error, Monitor, Result};
+use crate::error::{Error, Result};
+use crate::geometry::{DistanceMeasure, Position};
+use crate::monitor::Monitor;
+use crate::query::{Closest, Edge, Rules};
+use crate::tree::{Row, RowLayout, Sorter, Words};
 
 /// The bits of the distance, the two ids as the answer gives them, and the id that owns the entry.
 type Entry = [u64; 4];
@@ -19,9 +20,9 @@ type Entry = [u64; 4];
 const BY_SITE: usize = 0;
 const IN_ORDER: usize = 1;
 
-pub(super) fn layouts(axes: usize) -> Vec<Layout> {
-    [Layout::words(axes, axes, axes + 4), Layout::words(0, 4, 4)]
-        .map(Layout::with_small_leaves)
+pub(super) fn layouts(axes: usize) -> Vec<RowLayout> {
+    [RowLayout::words(axes, axes, axes + 4), RowLayout::words(0, 4, 4)]
+        .map(RowLayout::with_small_leaves)
         .into()
 }
 
@@ -33,8 +34,8 @@ fn site_row(site: &Position, entry: &Entry) -> Words {
     site.words().iter().chain(entry).copied().collect()
 }
 
-fn gauge(sources: Sources) -> Gauge {
-    Gauge::euclidean(sources.own.space, sources.own.extreme || sources.other.extreme)
+fn measure(sources: Sources) -> DistanceMeasure {
+    DistanceMeasure::euclidean(sources.own.space, sources.own.extreme || sources.other.extreme)
 }
 
 /// The best pair of a site whose lowest id is `owner`, with the partner's site.
@@ -45,7 +46,7 @@ fn compute(
     owner: u64,
 ) -> Result<Option<(Entry, Position)>> {
     let alone = view.peer().is_none();
-    let mut closest = Closest::new(Rules::exact(gauge(sources), 1 + usize::from(alone)));
+    let mut closest = Closest::new(Rules::exact(measure(sources), 1 + usize::from(alone)));
     closest.search(sources.other, site, None)?;
     let partner =
         (0..2).filter_map(|rank| closest.get(rank)).find(|(row, _)| !alone || row.id() != owner);
@@ -61,7 +62,7 @@ fn stale_site(sources: Sources, [distance, a, b, owner]: Entry) -> Result<Option
     let site = sources.own.expect_site(owner)?;
     let partner = sources.other.site_of(if a == owner { b } else { a })?;
     Ok(partner
-        .is_none_or(|partner| gauge(sources).between(&site, &partner).to_bits() != distance)
+        .is_none_or(|partner| measure(sources).between(&site, &partner).to_bits() != distance)
         .then_some(site))
 }
 
@@ -115,7 +116,7 @@ pub(super) fn apply(view: &mut View, sources: Sources, event: Event) -> Result<(
 
 pub(super) fn build(view: &mut View, sources: Sources, monitor: &Monitor) -> Result<()> {
     let pager = sources.own.pager;
-    let mut in_order = Sorter::new(view.trees[IN_ORDER].layout(), &pager.workspace);
+    let mut in_order = Sorter::new(view.trees[IN_ORDER].layout(), &pager.storage);
     let mut by_site = view.trees[BY_SITE].merge(pager)?;
     monitor.begin("finding nearest partners", sources.own.tree.len());
     sources.own.map_sites(
@@ -161,7 +162,7 @@ pub(super) fn check(view: &View, twin: &View, sources: Sources, monitor: &Monito
     };
     let mut entries = 0;
     monitor.begin("checking the closest pair", sources.own.tree.len());
-    let verify = |at: &crate::query::Visit| {
+    let verify = |at: &crate::query::OrderedPoint| {
         let own = stored(view, &at.site)?;
         let listed = own
             .map(|entry| view.trees[IN_ORDER].get(pager, &entry, |_| entry[3] == at.id))

@@ -5,8 +5,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::error::{Error, Result};
+use crate::geometry::Space;
 use crate::limits::{COVER_EDGES_A_POINT, PAIRS_A_POINT, VIEW_ENTRIES};
-use crate::{Error, Result, Space};
 
 /// A well-separated pair decomposition: O(n) pairs of cells that cover every two sites once.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -17,11 +17,12 @@ pub use definition::{ClosestPair, Spanner, SpannerMethod, ViewKind, Wspd};
 pub use spanner::SpannerView;
 pub use wspd::{Pair, Pairs, Side, WspdView};
 
+use crate::error::{Error, Result};
 use crate::geometry::{Position, Space};
-use crate::query::Index;
-use crate::store::codec::{Input, put_varint};
-use crate::tree::{Anchor, Layout, Pager, Tree};
-use crate::{Error, Monitor, Result};
+use crate::monitor::Monitor;
+use crate::query::PointIndex;
+use crate::store::codec::{ByteReader, put_varint};
+use crate::tree::{Pager, RowLayout, Tree, TreeRoot};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Definition {
@@ -47,15 +48,15 @@ pub(crate) struct ViewDescriptor {
     name: String,
     definition: Definition,
     entries: u64,
-    trees: Vec<Anchor>,
+    trees: Vec<TreeRoot>,
 }
 
 /// The points that a view is about.
 #[derive(Clone, Copy)]
 pub(crate) struct Sources<'a> {
-    pub own: Index<'a>,
+    pub own: PointIndex<'a>,
     /// Where partners come from: the view's [peer](View::peer), or else the same points.
-    pub other: Index<'a>,
+    pub other: PointIndex<'a>,
 }
 
 /// A point that has just arrived or left.
@@ -71,7 +72,7 @@ impl View {
         let axes = space.axes();
         let layouts = match definition {
             Definition::Wspd(_) | Definition::Spanner(_) => {
-                vec![Layout::words(axes, axes + 1, axes + 1).with_bytes()]
+                vec![RowLayout::words(axes, axes + 1, axes + 1).with_bytes()]
             }
             Definition::ClosestPair(_) | Definition::Mirror(_) => closest_pair::layouts(axes),
         };
@@ -97,7 +98,7 @@ impl View {
         view.trees
             .iter_mut()
             .zip(stored.trees)
-            .for_each(|(tree, anchor)| *tree = Tree::open(tree.layout(), anchor));
+            .for_each(|(tree, root)| *tree = Tree::open(tree.layout(), root));
         Ok(view)
     }
 
@@ -177,7 +178,7 @@ fn put_rising(out: &mut Vec<u8>, numbers: &[u64]) {
     });
 }
 
-fn take_rising(input: &mut Input) -> Result<Vec<u64>> {
+fn take_rising(input: &mut ByteReader) -> Result<Vec<u64>> {
     let (len, mut last) = (input.varint()?, 0u64);
     let mut numbers = Vec::with_capacity(input.0.len().min(len as usize) + 1);
     for _ in 0..len {

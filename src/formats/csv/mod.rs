@@ -9,11 +9,12 @@ use rows::{BLANKS, Rows};
 pub(super) use write::CsvEncoder;
 
 use super::Import;
+use crate::columns::Value;
+use crate::columns::names::distinct;
+use crate::error::{Error, Result};
 use crate::formats::import::source::{COLUMNS, Field, SAMPLE_ROWS, Source, Survey};
 use crate::formats::import::stream::Stream;
 use crate::limits::{self, NAME_BYTES};
-use crate::names::distinct;
-use crate::{Error, Result, Value};
 
 /// How much of a file its dialect and its sample come from.
 const HEAD_BYTES: usize = 1 << 19;

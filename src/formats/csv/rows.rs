@@ -5,10 +5,10 @@
 
 use std::ops::Range;
 
+use crate::error::{Error, Result};
 use crate::formats::import::source::COLUMNS;
 use crate::formats::import::stream::Stream;
 use crate::limits::RECORD_BYTES;
-use crate::{Error, Result};
 
 /// The delimiter that stands for any run of spaces and tabs.
 pub const BLANKS: u8 = b' ';

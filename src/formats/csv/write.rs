@@ -1,6 +1,6 @@
 //! Writing CSV as in RFC 4180.
 
-use crate::Value;
+use crate::columns::Value;
 use crate::formats::export::encoder::{Encoder, put_plain};
 
 pub struct CsvEncoder {

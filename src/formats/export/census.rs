@@ -2,7 +2,9 @@
 
 use super::encoder::put_plain;
 use super::fields::PointFields;
-use crate::{Collection, Result, Value};
+use crate::collection::Collection;
+use crate::columns::Value;
+use crate::error::Result;
 
 /// The narrowest type that holds every value of a column.
 #[derive(Clone, Copy, PartialEq)]

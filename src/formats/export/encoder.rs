@@ -1,6 +1,6 @@
 //! What writing rows needs of a format, and the text of a value that the formats share.
 
-use crate::Value;
+use crate::columns::Value;
 use crate::formats::json::put_json;
 
 /// Turns rows into bytes. A row has one field a column, which is `None` where it has no value.

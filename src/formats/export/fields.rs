@@ -2,8 +2,11 @@
 
 use std::ops::Range;
 
-use crate::names::distinct;
-use crate::{Collection, Error, Point, Result, Value};
+use crate::collection::Collection;
+use crate::columns::Value;
+use crate::columns::names::distinct;
+use crate::error::{Error, Result};
+use crate::geometry::Point;
 
 /// `query` if asked for, `id`, the coordinates, `distance` if asked for, the key and the weight if
 /// the collection has any, and the properties.

@@ -3,9 +3,13 @@
 use std::io::Write;
 
 use super::rows::Layout;
+use crate::collection::Collection;
+use crate::columns::{Properties, Value};
+use crate::error::{Error, Result};
 use crate::formats::json::geojson::Geometry;
 use crate::formats::{Format, PointWriter, RowWriter};
-use crate::{Collection, Edge, Error, Neighbor, Position, Properties, Result, Space, Value};
+use crate::geometry::{Position, Space};
+use crate::query::{Edge, Neighbor};
 
 /// Writes edges as `a,b,distance`. In GeoJSON each is a line, cut at the 180th meridian.
 #[derive(Debug)]

@@ -15,10 +15,11 @@ use std::path::Path;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
+use crate::collection::Collection;
+use crate::error::Result;
 use crate::formats::format::is_gzip;
 use crate::formats::{Format, PointWriter};
 use crate::store::deliver;
-use crate::{Collection, Result};
 use fields::PointFields;
 
 /// How to write every point of a collection, with the columns of a [`PointWriter`]. Text formats

@@ -6,12 +6,15 @@ use std::io::Write;
 use super::encoder::Encoder;
 use super::fields::PointFields;
 use super::table::TableEncoder;
+use crate::collection::Collection;
+use crate::columns::Value;
+use crate::columns::names::distinct;
+use crate::error::{Error, Result};
 use crate::formats::Format;
 use crate::formats::csv::CsvEncoder;
 use crate::formats::json::geojson::{GeoJsonEncoder, Geometry};
 use crate::formats::json::jsonl::JsonLinesEncoder;
-use crate::names::distinct;
-use crate::{Collection, Error, Point, Result, Space, Value};
+use crate::geometry::{Point, Space};
 
 const BUFFER: usize = 1 << 16;
 

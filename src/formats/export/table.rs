@@ -6,7 +6,7 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::encoder::{Encoder, put_plain};
-use crate::Value;
+use crate::columns::Value;
 
 const HELD_ROWS: usize = 1000;
 const HELD_BYTES: usize = 1 << 20;

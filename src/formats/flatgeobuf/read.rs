@@ -9,13 +9,14 @@ use flatgeobuf::{
 };
 
 use super::{MAGIC, PLANAR};
+use crate::columns::Value;
+use crate::error::{Error, Result};
 use crate::formats::from_json;
 use crate::formats::import::binary::{Number, cut_short, damaged, guarded, hex};
 use crate::formats::import::sheet::{Reader, Sheet, not_a_point};
 use crate::formats::import::system::System;
 use crate::formats::vertex::{Vertex, type_name};
 use crate::limits::{self, RECORD_BYTES};
-use crate::{Error, Result, Value};
 
 const FORMAT: &str = "FlatGeobuf";
 

@@ -9,9 +9,11 @@ use flatgeobuf::{
 };
 
 use super::{MAGIC, PLANAR};
+use crate::collection::Collection;
+use crate::error::{Error, Result};
 use crate::formats::export::census::{Census, Kind, present};
 use crate::formats::export::fields::PointFields;
-use crate::{Collection, Error, Result, Space};
+use crate::geometry::Space;
 
 pub(in crate::formats) fn write(
     collection: &Collection,

@@ -7,7 +7,8 @@ use std::fmt::{Display, Write};
 use std::io::ErrorKind;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use crate::{Error, Result, Value};
+use crate::columns::Value;
+use crate::error::{Error, Result};
 
 #[cold]
 pub(crate) fn damaged(format: &str, what: impl Display) -> Error {

@@ -12,7 +12,7 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, W
 
 use super::input::quoted;
 use super::stream::{Stream, blame};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// How much text an encoding is judged by.
 const EVIDENCE: usize = 1 << 17;

@@ -10,7 +10,7 @@ use std::rc::Rc;
 use flate2::read::MultiGzDecoder;
 
 use super::stream::Stream;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// A file or a stream to read. Gzip is recognised by its first bytes, whatever the name.
 pub struct Input<'a> {

@@ -7,12 +7,16 @@ use super::roles::{Locator, Roles};
 use super::source::{Field, Source};
 use super::stream::blame;
 use super::system::System;
-use crate::collection::{Change, Extras};
+use crate::collection::Loader;
+use crate::columns::names::unused;
+use crate::columns::{Extras, Value};
+use crate::error::{Error, Result};
 use crate::formats::{Import, Imported};
+use crate::geometry::Space;
 use crate::limits::DIMENSIONS;
-use crate::names::unused;
+use crate::monitor::Monitor;
 use crate::store::codec::put_varint;
-use crate::{Error, Loader, Monitor, Result, Space, Value};
+use crate::txn::Change;
 
 /// How many bad rows, and how many ways of reading a file, a summary describes.
 const DESCRIBED: usize = 10;

@@ -15,8 +15,11 @@ pub(super) mod system;
 use std::fmt;
 use std::rc::Rc;
 
+use crate::collection::{Collection, CollectionMut};
+use crate::database::Transaction;
+use crate::error::{Error, Result};
 use crate::formats::{Format, Input};
-use crate::{Collection, CollectionMut, Error, Position, Result, Space, Transaction};
+use crate::geometry::{Position, Space};
 use load::Load;
 use recognise::Opener;
 use roles::Roles;

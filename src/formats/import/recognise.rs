@@ -9,9 +9,10 @@ use super::encoding::{self, Found};
 use super::sheet::{Reader, Sheet, SheetSource};
 use super::source::Source;
 use super::stream::{Stream, blame};
+use crate::error::{Error, Result};
 use crate::formats::csv::CsvSource;
 use crate::formats::{Format, Import, Input, format, json, tsplib};
-use crate::{Error, Monitor, Result};
+use crate::monitor::Monitor;
 
 /// An input that is ready to be read.
 pub(crate) struct Opened<'a> {

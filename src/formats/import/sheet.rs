@@ -12,8 +12,9 @@ use rustc_hash::FxHashMap;
 use super::source::{COLUMNS, Field, SAMPLE_ROWS, Source, Survey};
 use super::stream::blame;
 use super::system::System;
+use crate::columns::Value;
+use crate::error::{Error, Result};
 use crate::limits::{self, DIMENSIONS, NAME_BYTES};
-use crate::{Error, Result, Value};
 
 /// About how much memory a sample may take.
 const SAMPLE_BYTES: usize = 4 << 20;
@@ -51,7 +52,7 @@ impl Sheet {
         limits::enforce("the length of a column's name", name.len(), NAME_BYTES)?;
         let made_up = format!("column_{}", self.columns.len() + 1);
         let shown = if name.trim().is_empty() { &made_up } else { name };
-        let free = crate::names::unused(shown, |name| self.places.contains_key(name));
+        let free = crate::columns::names::unused(shown, |name| self.places.contains_key(name));
         self.places.entry(name.to_owned()).or_insert(self.columns.len());
         self.places.insert(free.clone(), self.columns.len());
         self.columns.push(free);

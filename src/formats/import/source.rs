@@ -4,9 +4,10 @@ use std::borrow::Cow;
 
 use super::input::quoted;
 use super::system::System;
+use crate::columns::Value;
+use crate::error::{Error, Result};
 use crate::formats::export::encoder::put_plain;
 use crate::limits::{DIMENSIONS, PROPERTY_NAMES};
-use crate::{Error, Result, Value};
 
 /// The most columns of a file: every property, every coordinate, an id, a key and a weight.
 pub(crate) const COLUMNS: usize = PROPERTY_NAMES + DIMENSIONS + 3;

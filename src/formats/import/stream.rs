@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, Read};
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 const BUFFER: usize = 1 << 16;
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{put_array, put_json, put_object};
-use crate::Value;
+use crate::columns::Value;
 use crate::formats::Format;
 use crate::formats::export::encoder::Encoder;
 

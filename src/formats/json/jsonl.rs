@@ -1,7 +1,7 @@
 //! JSON Lines: one object a row, without the fields that the row lacks.
 
 use super::put_object;
-use crate::Value;
+use crate::columns::Value;
 use crate::formats::export::encoder::Encoder;
 
 pub(crate) struct JsonLinesEncoder {

@@ -7,8 +7,9 @@ pub(super) mod scanner;
 
 use serde_json::Value as Json;
 
+use crate::columns::{Properties, Value};
+use crate::error::{Error, Result};
 use crate::formats::export::encoder::put_number;
-use crate::{Error, Properties, Result, Value};
 
 /// Parses JSON. Objects keep their order, and a number is an integer if it is written as one and
 /// fits in 64 bits.

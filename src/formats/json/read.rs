@@ -5,10 +5,10 @@ use serde_json::{Map, Value as Json};
 
 use super::scanner::{Scanner, Stops};
 use super::value_of;
+use crate::error::{Error, Result};
 use crate::formats::import::sheet::{Reader, Sheet, not_a_point};
 use crate::formats::import::stream::Stream;
 use crate::formats::import::system::System;
-use crate::{Error, Result};
 
 const GEOMETRIES: [&str; 7] = [
     "Point",

@@ -2,9 +2,9 @@
 //!
 //! The scanner only follows strings and brackets. Whether a value is sound is the parser's affair.
 
+use crate::error::{Error, Result};
 use crate::formats::import::stream::Stream;
 use crate::limits::RECORD_BYTES;
-use crate::{Error, Result};
 
 pub(crate) struct Scanner<'a> {
     pub stream: Stream<'a>,

@@ -6,9 +6,10 @@ use las::point::Format;
 use las::raw::Point;
 use las::raw::point::{Flags, ScanAngle};
 
+use crate::columns::Value;
+use crate::error::Result;
 use crate::formats::import::binary::Number;
 use crate::formats::import::sheet::Sheet;
-use crate::{Result, Value};
 
 type Getter = fn(&Point) -> Option<Value>;
 

@@ -9,8 +9,8 @@ use std::io::{BufReader, Read, Seek, SeekFrom};
 use laz::{LasZipDecompressor, LasZipError, LazItemType, LazVlr};
 
 use super::FORMAT;
+use crate::error::{Error, Result};
 use crate::formats::import::binary::{cut_short, damaged};
-use crate::{Error, Result};
 
 /// The first word of the LASzip record, for the oldest scheme and for that of LAS 1.4.
 const UNCHUNKED: [u8; 2] = [1, 0];

@@ -16,9 +16,9 @@ use las::raw::{Header, Point};
 use self::attributes::Attributes;
 use self::compressed::Compressed;
 use self::records::Records;
+use crate::error::{Error, Result};
 use crate::formats::import::binary::{cut_short, damaged, guarded};
 use crate::formats::import::sheet::{Reader, Sheet};
-use crate::{Error, Result};
 
 const FORMAT: &str = "LAS";
 

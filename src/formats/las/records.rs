@@ -6,7 +6,7 @@ use std::io::{BufReader, Read, Seek, SeekFrom};
 use las::raw::Header;
 
 use super::FORMAT;
-use crate::Result;
+use crate::error::Result;
 use crate::formats::import::binary::cut_short;
 use crate::formats::import::system::System;
 use crate::limits::{self, RECORD_BYTES};

@@ -6,12 +6,12 @@ use parquet::schema::types::Type;
 use serde_json::Value as Json;
 
 use super::{FORMAT, MARKER};
+use crate::error::{Error, Result};
 use crate::formats::import::binary::damaged;
 use crate::formats::import::sheet::not_a_point;
 use crate::formats::import::system::System;
 use crate::formats::vertex::type_name;
 use crate::limits::DIMENSIONS;
-use crate::{Error, Result};
 
 /// The names under which tools that know nothing of GeoParquet keep WKB.
 const USUAL_NAMES: [&str; 4] = ["geometry", "geom", "wkb_geometry", "wkb"];

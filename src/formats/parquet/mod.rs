@@ -12,7 +12,7 @@ use parquet::errors::ParquetError;
 pub(super) use read::open;
 pub(super) use write::write;
 
-use crate::Error;
+use crate::error::Error;
 use crate::formats::import::binary::damaged;
 
 const FORMAT: &str = "Parquet";

@@ -12,11 +12,11 @@ use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor, Type};
 use super::layout::Layout;
 use super::values::{has_interval, value_of};
 use super::{FORMAT, sizes, translate, wkb};
+use crate::error::{Error, Result};
 use crate::formats::import::binary::{damaged, guarded};
 use crate::formats::import::sheet::{Reader, Sheet, not_a_point};
 use crate::formats::vertex::Vertex;
 use crate::limits::DIMENSIONS;
-use crate::{Error, Result};
 
 pub(in crate::formats) fn open(file: File, sheet: &mut Sheet) -> Result<Box<dyn Reader>> {
     guarded(FORMAT, || Ok(Box::new(Rows::open(file, sheet)?) as _))

@@ -10,9 +10,9 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use parquet::file::metadata::RowGroupMetaData;
 
 use super::FORMAT;
+use crate::error::{Error, Result};
 use crate::formats::import::binary::{cut_short, damaged};
 use crate::limits::{self, NESTING, RECORD_BYTES};
-use crate::{Error, Result};
 
 const FOOTER_BYTES: usize = 256 << 20;
 const PAGE_BYTES: usize = 1 << 30;

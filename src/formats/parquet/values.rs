@@ -4,7 +4,7 @@ use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::record::Field;
 use parquet::schema::types::Type;
 
-use crate::Value;
+use crate::columns::Value;
 use crate::formats::import::binary::{date, hex, shortest, time, timestamp};
 use crate::formats::{from_json, to_json};
 
@@ -83,7 +83,7 @@ fn children(declared: &Type) -> &[std::sync::Arc<Type>] {
 }
 
 fn map(entries: impl Iterator<Item = (String, Value)>) -> Value {
-    Value::Map(crate::Properties(entries.collect()))
+    Value::Map(crate::columns::Properties(entries.collect()))
 }
 
 /// A number if one prints with the same digits, and otherwise text, so that none is lost. The

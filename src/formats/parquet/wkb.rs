@@ -1,8 +1,8 @@
 //! Points in well-known binary, ISO or extended. Nothing nests deeper than a point in a MultiPoint.
 
+use crate::error::{Error, Result};
 use crate::formats::import::sheet::not_a_point;
 use crate::formats::vertex::{Vertex, type_name};
-use crate::{Error, Result};
 
 const POINT: u32 = 1;
 const MULTI_POINT: u32 = 4;

@@ -18,10 +18,12 @@ use serde_json::json;
 
 use super::sink::Sink;
 use super::{MARKER, translate, wkb};
+use crate::collection::Collection;
+use crate::columns::names::distinct;
+use crate::error::Result;
 use crate::formats::export::census::{Census, Kind, present};
 use crate::formats::export::fields::PointFields;
-use crate::names::distinct;
-use crate::{Collection, Result, Space};
+use crate::geometry::Space;
 
 const GEOMETRY: &str = "geometry";
 const COVERING: &str = "bbox";

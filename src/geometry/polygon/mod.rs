@@ -13,7 +13,7 @@ pub use boxes::Rectangle;
 
 use super::orientation::Vertex;
 use super::{Space, ToPosition};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// Where a rectangle lies.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

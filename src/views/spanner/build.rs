@@ -4,17 +4,23 @@ use super::cover::{Cover, MARGIN};
 use super::graph::{Editor, Links, key_of};
 use super::list::{Verdict, sweep};
 use super::update::{hub_degree, settle};
+use crate::error::Result;
 use crate::geometry::Position;
-use crate::query::{Index, Visit};
-use crate::tree::{Layout, Sorter};
+use crate::monitor::Monitor;
+use crate::query::{OrderedPoint, PointIndex};
+use crate::tree::{RowLayout, Sorter};
 use crate::views::wspd::Grid;
 use crate::views::{Spanner, SpannerMethod, View};
-use crate::{Monitor, Result};
 
-pub fn build(view: &mut View, spanner: Spanner, index: Index, monitor: &Monitor) -> Result<()> {
+pub fn build(
+    view: &mut View,
+    spanner: Spanner,
+    index: PointIndex,
+    monitor: &Monitor,
+) -> Result<()> {
     let (pager, axes) = (index.pager, index.space.axes());
     let (mut merge, mut bytes, mut ends) = (view.trees[0].merge(pager)?, Vec::new(), 0);
-    let mut store = |at: &Visit, links: &Links| {
+    let mut store = |at: &OrderedPoint, links: &Links| {
         ends += links.neighbors().len() as u64;
         links.encode(&mut bytes);
         merge.push(&key_of(&at.site, at.id), &bytes)
@@ -30,8 +36,8 @@ pub fn build(view: &mut View, spanner: Spanner, index: Index, monitor: &Monitor)
     } else {
         // A row is the site that is listed, and the id that lists it. Sorting brings them to
         // their sites, while the lists themselves wait in order.
-        let mut incoming = Sorter::new(Layout::words(axes, axes, axes + 1), &pager.workspace);
-        let mut outgoing = Sorter::new(Layout::words(0, 0, 2), &pager.workspace);
+        let mut incoming = Sorter::new(RowLayout::words(axes, axes, axes + 1), &pager.storage);
+        let mut outgoing = Sorter::new(RowLayout::words(0, 0, 2), &pager.storage);
         index.map_sites(
             monitor,
             |at| plain_list(spanner, index, &at.site),
@@ -90,7 +96,11 @@ fn relieve_hubs(
 }
 
 /// A site's list without the hub rule.
-fn plain_list(spanner: Spanner, index: Index, site: &Position) -> Result<Vec<(Position, u64)>> {
+fn plain_list(
+    spanner: Spanner,
+    index: PointIndex,
+    site: &Position,
+) -> Result<Vec<(Position, u64)>> {
     let mut list: Vec<(Position, u64)> = Vec::with_capacity(8);
     sweep(
         index,
@@ -107,12 +117,16 @@ fn plain_list(spanner: Spanner, index: Index, site: &Position) -> Result<Vec<(Po
     Ok(list)
 }
 
-fn chain(at: &Visit) -> Vec<u64> {
+fn chain(at: &OrderedPoint) -> Vec<u64> {
     at.twins.into_iter().flatten().collect()
 }
 
 /// The edges without a direction that a point must have.
-pub(super) fn plain_edges(spanner: Spanner, index: Index, at: &Visit) -> Result<Vec<u64>> {
+pub(super) fn plain_edges(
+    spanner: Spanner,
+    index: PointIndex,
+    at: &OrderedPoint,
+) -> Result<Vec<u64>> {
     let mut plain = chain(at);
     if spanner.method == SpannerMethod::Wspd && at.is_first() {
         let partners = Grid::new(spanner.wspd(), at.site.len()).partners(

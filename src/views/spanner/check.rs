@@ -4,16 +4,17 @@ use super::build::plain_edges;
 use super::cover::{Cover, MARGIN};
 use super::graph::Links;
 use super::list::{Verdict, sweep};
+use crate::error::{Error, Result};
 use crate::geometry::Position;
-use crate::query::{Index, Visit};
+use crate::monitor::Monitor;
+use crate::query::{OrderedPoint, PointIndex};
 use crate::views::{Spanner, SpannerMethod, View};
-use crate::{Error, Monitor, Result};
 
 /// How many of a site's uncovered sites, nearest first, must be seen to settle their pair with it.
 /// Points inserted in sorted order leave each site half of all the others, which is too many.
 const UNCOVERED: usize = 64;
 
-pub fn check(view: &View, spanner: Spanner, index: Index, monitor: &Monitor) -> Result<()> {
+pub fn check(view: &View, spanner: Spanner, index: PointIndex, monitor: &Monitor) -> Result<()> {
     let (mut ends, mut listed, mut listing) = (0, 0, 0);
     monitor.begin("checking the spanner", index.tree.len());
     index.map_points(
@@ -31,7 +32,12 @@ pub fn check(view: &View, spanner: Spanner, index: Index, monitor: &Monitor) -> 
     Ok(())
 }
 
-fn check_point(view: &View, spanner: Spanner, index: Index, at: &Visit) -> Result<Links> {
+fn check_point(
+    view: &View,
+    spanner: Spanner,
+    index: PointIndex,
+    at: &OrderedPoint,
+) -> Result<Links> {
     let fault = |what: &str| Error::damaged(format_args!("point {} {what}", at.id));
     let read = |site: &Position, id| Links::read(&view.trees[0], index, site, id);
     let links = read(&at.site, at.id)?;

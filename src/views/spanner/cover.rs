@@ -50,7 +50,7 @@ pub struct Cover {
 
 impl Cover {
     pub fn new(
-        spanner: crate::Spanner,
+        spanner: crate::views::Spanner,
         space: Space,
         extreme: bool,
         site: Position,
@@ -308,7 +308,7 @@ fn corners(boxes: Lanes, axes: usize) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Spanner;
+    use crate::views::Spanner;
 
     #[test]
     fn the_cover_test_is_its_definition_and_the_kernel_is_its_scalar_twin() {

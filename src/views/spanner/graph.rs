@@ -4,12 +4,12 @@ use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 
+use crate::error::{Error, Result};
 use crate::geometry::Position;
-use crate::query::Index;
-use crate::store::codec::Input;
+use crate::query::PointIndex;
+use crate::store::codec::ByteReader;
 use crate::tree::{Tree, Words};
 use crate::views::{View, put_rising, set_member, take_rising};
-use crate::{Error, Result};
 
 /// A point's row. Each list rises.
 #[derive(Clone, Default, PartialEq)]
@@ -24,7 +24,7 @@ pub struct Links {
 
 impl Links {
     pub fn decode(bytes: &[u8]) -> Result<Self> {
-        let input = &mut Input(bytes);
+        let input = &mut ByteReader(bytes);
         Ok(Self {
             out: take_rising(input)?,
             incoming: take_rising(input)?,
@@ -45,7 +45,7 @@ impl Links {
         all
     }
 
-    pub fn read(tree: &Tree, index: Index, site: &Position, id: u64) -> Result<Self> {
+    pub fn read(tree: &Tree, index: PointIndex, site: &Position, id: u64) -> Result<Self> {
         let links = tree.get(index.pager, &key_of(site, id), |row| Self::decode(row.bytes()))?;
         links.unwrap_or_else(|| {
             Err(Error::damaged(format_args!("point {id} is missing from the spanner")))
@@ -66,12 +66,12 @@ pub struct Vertex {
 /// Changes edges at both their ends. The rows it touches stay decoded until [`save`](Self::save).
 pub struct Editor<'a> {
     view: &'a mut View,
-    pub index: Index<'a>,
+    pub index: PointIndex<'a>,
     vertices: FxHashMap<u64, Vertex>,
 }
 
 impl<'a> Editor<'a> {
-    pub fn new(view: &'a mut View, index: Index<'a>) -> Self {
+    pub fn new(view: &'a mut View, index: PointIndex<'a>) -> Self {
         Self { view, index, vertices: FxHashMap::default() }
     }
 
@@ -146,7 +146,7 @@ impl<'a> Editor<'a> {
     /// Saves if many rows are held, so that long work stays within the memory budget.
     pub fn relieve(&mut self) -> Result<()> {
         let pager = self.index.pager;
-        if self.vertices.len() * 2048 > pager.workspace.dirty_memory {
+        if self.vertices.len() * 2048 > pager.storage.dirty_memory {
             self.save()?;
             if pager.is_over_budget() {
                 self.view.trees[0].flush(pager)?;

@@ -4,9 +4,9 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::cover::Cover;
-use crate::Result;
-use crate::geometry::{Gauge, LANES, Lanes, Position, Probe, set_bits};
-use crate::query::{Closest, Index, Rules};
+use crate::error::Result;
+use crate::geometry::{DistanceMeasure, LANES, Lanes, Position, Probe, set_bits};
+use crate::query::{Closest, PointIndex, Rules};
 use crate::tree::NodeRef;
 
 /// So many nearest points usually settle most of a list, after which little is left to search.
@@ -22,12 +22,12 @@ pub enum Verdict {
 /// Calls `judge` for each other site that `cover` does not cover, nearest first, with its lowest
 /// id. It may be called again for a site that it has judged, and must not list one twice.
 pub fn sweep(
-    index: Index,
+    index: PointIndex,
     site: &Position,
     cover: &mut Cover,
     mut judge: impl FnMut(&Position, u64) -> Result<Verdict>,
 ) -> Result<()> {
-    let gauge = Gauge::euclidean(index.space, index.extreme);
+    let measure = DistanceMeasure::euclidean(index.space, index.extreme);
     let mut met = *site;
     // Returns whether to go on.
     let mut meet = |cover: &mut Cover, other: Position, id: Option<u64>| -> Result<bool> {
@@ -44,7 +44,7 @@ pub fn sweep(
         Ok(true)
     };
 
-    let mut closest = Closest::new(Rules::exact(gauge, OPENING));
+    let mut closest = Closest::new(Rules::exact(measure, OPENING));
     closest.search(index, site, None)?;
     for rank in 0..OPENING {
         let Some(row) = closest.row_at(rank) else { return Ok(()) };
@@ -56,17 +56,17 @@ pub fn sweep(
         }
     }
     // Everything clearly nearer than the last of those has been met.
-    let done = closest.row_at(OPENING - 1).map_or(0.0, |row| gauge.key(site, &row.site()));
+    let done = closest.row_at(OPENING - 1).map_or(0.0, |row| measure.key(site, &row.site()));
 
     let mut search = Search {
-        gauge,
+        measure,
         site,
         done,
         limit: cover.reach().powi(2),
         heap: BinaryHeap::new(),
         nodes: Vec::new(),
     };
-    if let Some(root) = index.root()?.filter(|_| Gauge::past_ties(search.limit) >= done) {
+    if let Some(root) = index.root()?.filter(|_| DistanceMeasure::past_ties(search.limit) >= done) {
         search.open(cover, root, None);
     }
     let mut reached = cover.len();
@@ -88,7 +88,8 @@ pub fn sweep(
                 break;
             }
         } else if listed == cover.len() as u32
-            || cover.covered(node.boxes(0), 1 << lane, |_| gauge.straight(f64::from_bits(key_bits)))
+            || cover
+                .covered(node.boxes(0), 1 << lane, |_| measure.straight(f64::from_bits(key_bits)))
                 == 0
         {
             if node.is_leaf() {
@@ -119,7 +120,7 @@ struct Waiting {
 }
 
 struct Search<'a> {
-    gauge: Gauge,
+    measure: DistanceMeasure,
     site: &'a Position,
     done: f64,
     /// Everything with a greater key is covered.
@@ -133,11 +134,12 @@ impl<'a> Search<'a> {
     fn open(&mut self, cover: &Cover, node: NodeRef<'a>, block: Option<usize>) {
         let (rows, mut keys) = (block.map(|block| node.block(block)), [0.0; LANES]);
         let lanes = rows.clone().map_or_else(|| node.boxes(0), |rows| node.points(0, rows));
-        let near = self.gauge.scan(lanes, Probe::at(self.site), self.limit, &mut keys);
-        let met = |&lane: &usize| rows.is_some() && Gauge::past_ties(keys[lane]) < self.done;
+        let near = self.measure.scan(lanes, Probe::at(self.site), self.limit, &mut keys);
+        let met =
+            |&lane: &usize| rows.is_some() && DistanceMeasure::past_ties(keys[lane]) < self.done;
         let open = set_bits(near).filter(met).fold(near, |open, lane| open ^ 1 << lane);
         for lane in
-            set_bits(open & !cover.covered(lanes, open, |lane| self.gauge.straight(keys[lane])))
+            set_bits(open & !cover.covered(lanes, open, |lane| self.measure.straight(keys[lane])))
         {
             self.heap.push(Reverse(Waiting {
                 key_bits: keys[lane].to_bits(),

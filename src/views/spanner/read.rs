@@ -1,18 +1,18 @@
 //! Reading a stored spanner.
 
 use super::graph::Links;
-use crate::geometry::Gauge;
-use crate::query::Index;
+use crate::error::Result;
+use crate::geometry::DistanceMeasure;
+use crate::query::{Edge, Edges, Neighbor, PointIndex};
 use crate::tree::Row;
 use crate::views::View;
-use crate::{Edge, Edges, Neighbor, Result};
 
 /// A stored spanner.
 #[derive(Clone, Copy)]
 pub struct SpannerView<'a> {
     pub(crate) view: &'a View,
-    pub(crate) index: Index<'a>,
-    pub(crate) monitor: &'a crate::Monitor,
+    pub(crate) index: PointIndex<'a>,
+    pub(crate) monitor: &'a crate::monitor::Monitor,
 }
 
 impl<'a> SpannerView<'a> {
@@ -43,7 +43,10 @@ impl<'a> SpannerView<'a> {
         let (index, site) = (self.index, self.index.require_site(id)?);
         let neighbor = |id| {
             let point = index.expect_point(id)?;
-            Ok(Neighbor::at(point, self.gauge().between(&site, &index.space.site(&point.position))))
+            Ok(Neighbor::at(
+                point,
+                self.measure().between(&site, &index.space.site(&point.position)),
+            ))
         };
         let ids = Links::read(&self.view.trees[0], index, &site, id)?.neighbors();
         let mut neighbors = ids.into_iter().map(neighbor).collect::<Result<Vec<_>>>()?;
@@ -51,21 +54,22 @@ impl<'a> SpannerView<'a> {
         Ok(neighbors)
     }
 
-    pub(super) fn gauge(&self) -> Gauge {
-        Gauge::euclidean(self.index.space, self.index.extreme)
+    pub(super) fn measure(&self) -> DistanceMeasure {
+        DistanceMeasure::euclidean(self.index.space, self.index.extreme)
     }
 }
 
 /// Appends the edges of a row: all of them, or only those to higher ids.
-pub fn edges_in(index: Index, row: Row, all: bool, edges: &mut Vec<Edge>) -> Result<()> {
-    let (gauge, site, id) = (Gauge::euclidean(index.space, index.extreme), row.site(), row.id());
+pub fn edges_in(index: PointIndex, row: Row, all: bool, edges: &mut Vec<Edge>) -> Result<()> {
+    let (measure, site, id) =
+        (DistanceMeasure::euclidean(index.space, index.extreme), row.site(), row.id());
     for other in
         Links::decode(row.bytes())?.neighbors().into_iter().filter(|&other| all || other > id)
     {
         edges.push(Edge {
             a: id.min(other),
             b: id.max(other),
-            distance: gauge.between(&site, &index.expect_site(other)?),
+            distance: measure.between(&site, &index.expect_site(other)?),
         });
     }
     Ok(())

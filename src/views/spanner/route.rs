@@ -8,8 +8,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::SpannerView;
 use super::graph::Links;
+use crate::error::{Error, Result};
 use crate::geometry::Position;
-use crate::{Error, Neighbor, Result};
+use crate::query::Neighbor;
 
 struct Reached {
     site: Position,
@@ -36,7 +37,7 @@ impl SpannerView<'_> {
         to: u64,
         avoid: &[u64],
     ) -> Result<Option<Vec<Neighbor>>> {
-        let (index, gauge) = (self.index, self.gauge());
+        let (index, measure) = (self.index, self.measure());
         let (start, goal) = (index.require_site(from)?, index.require_site(to)?);
         let avoid: FxHashSet<u64> = avoid.iter().copied().collect();
         if let Some(end) = [from, to].into_iter().find(|end| avoid.contains(end)) {
@@ -72,11 +73,11 @@ impl SpannerView<'_> {
                         settled: false,
                     }),
                 };
-                let through = length + gauge.between(&site, &there.site);
+                let through = length + measure.between(&site, &there.site);
                 if !there.settled && (there.length.is_nan() || through < there.length) {
                     (there.length, there.previous) = (through, id);
                     heap.push(Reverse((
-                        (through + gauge.between(&there.site, &goal)).to_bits(),
+                        (through + measure.between(&there.site, &goal)).to_bits(),
                         next,
                     )));
                 }

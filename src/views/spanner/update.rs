@@ -3,13 +3,13 @@
 use super::cover::{Cover, MARGIN};
 use super::graph::Editor;
 use super::list::{Verdict, sweep};
-use crate::Result;
-use crate::geometry::{Gauge, Position, Space};
-use crate::query::{Index, Visit};
+use crate::error::Result;
+use crate::geometry::{DistanceMeasure, Position, Space};
+use crate::query::{OrderedPoint, PointIndex};
 use crate::views::wspd::Grid;
 use crate::views::{Event, Spanner, SpannerMethod, View};
 
-pub fn apply(view: &mut View, spanner: Spanner, index: Index, event: Event) -> Result<()> {
+pub fn apply(view: &mut View, spanner: Spanner, index: PointIndex, event: Event) -> Result<()> {
     let Event { site, id, arrived } = event;
     let mut editor = Editor::new(view, index);
     if arrived {
@@ -73,8 +73,8 @@ pub(super) fn settle(editor: &mut Editor, spanner: Spanner, id: u64) -> Result<(
 /// Computes a list with the hub rule, and returns the ids that it gained.
 fn relist(editor: &mut Editor, spanner: Spanner, id: u64) -> Result<Vec<u64>> {
     let (index, site) = (editor.index, editor.vertex(id)?.site);
-    let (gauge, hub) =
-        (Gauge::euclidean(index.space, index.extreme), hub_degree(spanner, index.space));
+    let (measure, hub) =
+        (DistanceMeasure::euclidean(index.space, index.extreme), hub_degree(spanner, index.space));
     let cover_of = |site| Cover::new(spanner, index.space, index.extreme, site, MARGIN);
     let mut list = Vec::new();
     sweep(index, &site, &mut cover_of(site), |other, other_id| {
@@ -88,7 +88,7 @@ fn relist(editor: &mut Editor, spanner: Spanner, id: u64) -> Result<Vec<u64>> {
             let mut cover = cover_of(*other);
             for listed in links.out.clone() {
                 let listed = editor.vertex(listed)?.site;
-                if gauge.key(other, &listed) <= gauge.key(other, &site) {
+                if measure.key(other, &listed) <= measure.key(other, &site) {
                     cover.add(&listed);
                 }
             }
@@ -117,7 +117,7 @@ fn follow_wspd(
     beside: [Option<(Position, u64)>; 2],
 ) -> Result<()> {
     let [before, after] =
-        beside.map(|other| Visit::level_with(&event.site, other.map(|other| other.0)));
+        beside.map(|other| OrderedPoint::level_with(&event.site, other.map(|other| other.0)));
     for partner in Grid::new(spanner.wspd(), event.site.len()).partners(
         editor.index,
         &event.site,

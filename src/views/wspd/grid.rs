@@ -4,11 +4,12 @@
 //! are a pair if their parents are not. Children of separated cells are separated, so two sites
 //! lie in exactly one pair: the one at the highest level that separates them.
 
+use crate::error::{Error, Result};
 use crate::geometry::qorder::{self, ORTHANT_LEVEL};
-use crate::geometry::{Cell, Gauge, LANES, Position, Probe, set_bits};
-use crate::query::Index;
+use crate::geometry::{Cell, DistanceMeasure, LANES, Position, Probe, set_bits};
+use crate::query::PointIndex;
 use crate::tree::NodeRef;
-use crate::{Error, Result, Wspd};
+use crate::views::Wspd;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Grid {
@@ -100,13 +101,13 @@ impl Grid {
     /// A box that lies within one partner is not opened, so the cost follows the number of pairs.
     pub fn partners(
         &self,
-        index: Index,
+        index: PointIndex,
         site: &Position,
         below: i32,
         later: bool,
     ) -> Result<Vec<Partner>> {
-        let gauge = Gauge::euclidean(
-            crate::Space::Planar(self.axes),
+        let measure = DistanceMeasure::euclidean(
+            crate::geometry::Space::Planar(self.axes),
             index.extreme || crate::geometry::is_extreme(site),
         );
         // Parents at level `below` that are not separated lie this close together.
@@ -120,8 +121,8 @@ impl Grid {
             site,
             below,
             later,
-            gauge,
-            limit: gauge.limit(radius),
+            measure,
+            limit: measure.limit(radius),
             found: Vec::new(),
             last: None,
         };
@@ -141,11 +142,11 @@ fn low_bits_of_index(word: u64, level: i32) -> i64 {
 
 struct Walk<'a> {
     grid: &'a Grid,
-    index: Index<'a>,
+    index: PointIndex<'a>,
     site: &'a Position,
     below: i32,
     later: bool,
-    gauge: Gauge,
+    measure: DistanceMeasure,
     limit: f64,
     found: Vec<Partner>,
     /// A site of the latest partner cell, wanted or not, and that cell's level.
@@ -155,7 +156,8 @@ struct Walk<'a> {
 impl Walk<'_> {
     fn visit(&mut self, node: &NodeRef) -> Result<()> {
         let (boxes, mut keys) = (node.boxes(0), [0.0; LANES]);
-        for lane in set_bits(self.gauge.scan(boxes, Probe::at(self.site), self.limit, &mut keys)) {
+        for lane in set_bits(self.measure.scan(boxes, Probe::at(self.site), self.limit, &mut keys))
+        {
             let rows = if node.is_leaf() { node.block(lane) } else { lane..lane + 1 };
             if self.later
                 && rows.end < node.len()
@@ -174,7 +176,7 @@ impl Walk<'_> {
             }
             if node.is_leaf() {
                 for near in set_bits(
-                    self.gauge.scan(
+                    self.measure.scan(
                         node.points(0, rows.clone()),
                         Probe::at(self.site),
                         self.limit,

@@ -11,11 +11,12 @@ pub(crate) use grid::{Grid, Partner};
 pub use read::{Pair, Pairs, Side, WspdView};
 
 use super::{Event, View, Wspd, put_rising, set_member, take_rising};
+use crate::error::{Error, Result};
 use crate::geometry::{Cell, qorder};
-use crate::query::{Index, Visit};
-use crate::store::codec::Input;
+use crate::monitor::Monitor;
+use crate::query::{OrderedPoint, PointIndex};
+use crate::store::codec::ByteReader;
 use crate::tree::{Pager, Row, Words};
-use crate::{Error, Monitor, Result};
 
 /// Keys hold this less the level, so that a cell precedes the cells within it.
 const TOP: i32 = qorder::ORTHANT_LEVEL;
@@ -25,7 +26,7 @@ fn key_of(cell: &Cell) -> Words {
 }
 
 fn codes_in(row: Row) -> Result<Vec<u64>> {
-    take_rising(&mut Input(row.bytes()))
+    take_rising(&mut ByteReader(row.bytes()))
 }
 
 /// Appends the pairs of a row.
@@ -39,7 +40,11 @@ pub(super) fn pairs_in(wspd: Wspd, row: Row, pairs: &mut Vec<(Cell, Cell)>) -> R
 }
 
 /// The rows of the cells whose first site this is, in key order, each with its number of pairs.
-fn rows_from(grid: &Grid, index: Index, at: &Visit) -> Result<Vec<(Words, Vec<u8>, u64)>> {
+fn rows_from(
+    grid: &Grid,
+    index: PointIndex,
+    at: &OrderedPoint,
+) -> Result<Vec<(Words, Vec<u8>, u64)>> {
     let mut partners = grid.partners(index, &at.site, at.level_shared, true)?;
     partners.sort_unstable_by_key(|partner| (-partner.level, partner.code));
     let row = |partners: &[Partner]| {
@@ -50,7 +55,12 @@ fn rows_from(grid: &Grid, index: Index, at: &Visit) -> Result<Vec<(Words, Vec<u8
     Ok(partners.chunk_by(|a, b| a.level == b.level).map(row).collect())
 }
 
-pub(super) fn build(view: &mut View, wspd: Wspd, index: Index, monitor: &Monitor) -> Result<()> {
+pub(super) fn build(
+    view: &mut View,
+    wspd: Wspd,
+    index: PointIndex,
+    monitor: &Monitor,
+) -> Result<()> {
     let (grid, mut merge) =
         (Grid::new(wspd, index.space.axes()), view.trees[0].merge(index.pager)?);
     monitor.begin("finding separated pairs", index.tree.len());
@@ -68,10 +78,11 @@ pub(super) fn build(view: &mut View, wspd: Wspd, index: Index, monitor: &Monitor
     Ok(())
 }
 
-pub(super) fn apply(view: &mut View, wspd: Wspd, index: Index, event: Event) -> Result<()> {
+pub(super) fn apply(view: &mut View, wspd: Wspd, index: PointIndex, event: Event) -> Result<()> {
     let Event { site, id, arrived } = event;
-    let shared =
-        index.beside(&site, id)?.map(|other| Visit::level_with(&site, other.map(|other| other.0)));
+    let shared = index
+        .beside(&site, id)?
+        .map(|other| OrderedPoint::level_with(&site, other.map(|other| other.0)));
     let below = shared[0].min(shared[1]);
     if below == qorder::SITE_LEVEL {
         return Ok(());
@@ -107,7 +118,7 @@ fn edit_row(view: &mut View, pager: &Pager, pairs: &[(Cell, u64)], present: bool
 }
 
 /// Compares the view, byte for byte, with a rebuild.
-pub(super) fn check(view: &View, wspd: Wspd, index: Index, monitor: &Monitor) -> Result<()> {
+pub(super) fn check(view: &View, wspd: Wspd, index: PointIndex, monitor: &Monitor) -> Result<()> {
     let (grid, mut cursor, mut entries) =
         (Grid::new(wspd, index.space.axes()), view.trees[0].first(index.pager)?, 0);
     monitor.begin("checking separated pairs", index.tree.len());

@@ -3,11 +3,11 @@
 use std::iter::FusedIterator;
 
 use super::{Grid, codes_in, key_of, pairs_in};
-use crate::geometry::{Cell, Gauge, Position, qorder};
-use crate::query::Index;
+use crate::error::{Error, Result};
+use crate::geometry::{Cell, DistanceMeasure, Point, Position, qorder};
+use crate::query::{PointIndex, Points};
 use crate::tree::Cursor;
 use crate::views::{View, Wspd};
-use crate::{Error, Point, Points, Result};
 
 /// One side of a [`Pair`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,7 +40,7 @@ pub struct Pair {
 pub struct WspdView<'a> {
     pub(crate) view: &'a View,
     pub(crate) wspd: Wspd,
-    pub(crate) index: Index<'a>,
+    pub(crate) index: PointIndex<'a>,
 }
 
 /// A side, with the smallest cell that holds its points.
@@ -114,12 +114,12 @@ impl<'a> WspdView<'a> {
     }
 
     fn pair(&self, (a, tight_a): Measured, (b, tight_b): Measured) -> Pair {
-        let gauge = Gauge::euclidean(self.index.space, true);
+        let measure = DistanceMeasure::euclidean(self.index.space, true);
         let ((low_a, high_a), (low_b, high_b)) = (tight_a.bounds(), tight_b.bounds());
         let min_distance =
-            gauge.distance(gauge.key_between_boxes([&low_a, &high_a], [&low_b, &high_b]));
+            measure.distance(measure.key_between_boxes([&low_a, &high_a], [&low_b, &high_b]));
         let max_distance =
-            gauge.distance(gauge.key_between_boxes([&high_a, &low_a], [&high_b, &low_b]));
+            measure.distance(measure.key_between_boxes([&high_a, &low_a], [&high_b, &low_b]));
         Pair { a, b, min_distance, max_distance }
     }
 }

@@ -4,12 +4,12 @@
 use super::candidates::{Candidate, Fit, candidates, same_name};
 use super::notation::{Notation, angle, is_coordinate, is_missing, is_wkt_point, srid, wkt_point};
 use super::{Locator, Target};
-use crate::error::choices;
+use crate::error::{Error, Result, choices};
 use crate::formats::Import;
 use crate::formats::import::input::quoted;
 use crate::formats::import::source::{Field, Survey};
 use crate::formats::import::system::System;
-use crate::{Error, Result, Space};
+use crate::geometry::Space;
 
 pub struct Chooser<'a> {
     pub import: &'a Import,

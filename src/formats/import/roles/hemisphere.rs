@@ -2,7 +2,7 @@
 
 use super::candidates::words;
 use super::notation::Notation;
-use crate::Result;
+use crate::error::Result;
 use crate::formats::import::source::{Field, Source};
 
 /// For each axis, the positive and the negative hemisphere.

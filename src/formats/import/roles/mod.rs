@@ -13,9 +13,10 @@ pub(crate) use notation::{is_coordinate, is_missing, is_wkt_point};
 
 use super::Import;
 use super::source::Source;
-use crate::collection::Schema;
+use crate::columns::Schema;
+use crate::error::{Error, Result};
+use crate::geometry::{Position, Space};
 use crate::limits::DIMENSIONS;
-use crate::{Error, Position, Result, Space};
 
 /// The space and the axis names of the collection that a file must fit.
 pub(crate) type Target<'a> = (Space, &'a [String]);

@@ -1,8 +1,9 @@
 //! How coordinates are written: decimal marks, degrees with minutes and seconds, and WKT points.
 
+use crate::columns::Value;
+use crate::error::{Error, Result};
 use crate::formats::import::sheet::not_a_point;
 use crate::formats::import::source::Field;
-use crate::{Error, Result, Value};
 
 /// How the numbers of a file are written.
 #[derive(Clone, Copy, Default)]

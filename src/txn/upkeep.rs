@@ -1,11 +1,12 @@
 //! Keeping the views of a collection current.
 
-use super::State;
+use super::CollectionState;
+use crate::error::{Error, Result};
+use crate::monitor::Monitor;
 use crate::tree::Pager;
 use crate::views::{Definition, Event, Sources, Version, View, ViewKind, closest_pair};
-use crate::{Error, Monitor, Result};
 
-impl State {
+impl CollectionState {
     /// The views that callers see.
     pub fn visible_views(&self) -> impl Iterator<Item = &View> {
         self.views.iter().filter(|view| !view.is_mirror())
@@ -115,7 +116,7 @@ impl Definition {
         match self {
             Self::Wspd(wspd) => wspd.into(),
             Self::Spanner(spanner) => spanner.into(),
-            Self::ClosestPair(_) | Self::Mirror(_) => crate::ClosestPair { other }.into(),
+            Self::ClosestPair(_) | Self::Mirror(_) => crate::views::ClosestPair { other }.into(),
         }
     }
 }

@@ -5,18 +5,21 @@
 //! arrival, and put the changes to one id back in order after rows with keys have found their ids.
 
 use super::state::id_after;
-use super::{Change, Extras, State};
+use super::{Change, CollectionState};
+use crate::columns::Extras;
+use crate::error::{Error, Result};
+use crate::geometry::Space;
+use crate::monitor::Monitor;
 use crate::store::codec::text_hash;
 use crate::store::{Spill, SpillReader, Spilled};
-use crate::tree::{Layout, Pager, Sorted, Sorter, Words};
-use crate::{Error, Monitor, Result, Space};
+use crate::tree::{Pager, RowLayout, Sorted, Sorter, Words};
 
 /// In place of a weight, which is never NaN: the point keeps the weight it has.
 pub(super) const KEEP: u64 = u64::MAX;
 /// In place of a weight: the row goes.
 pub(super) const DELETE: u64 = u64::MAX - 1;
 
-pub(super) struct Staging {
+pub(crate) struct Staging {
     space: Space,
     by_id: Sorter,
     /// The hash of the key, whether the id was given, and then a staged row.
@@ -27,19 +30,19 @@ pub(super) struct Staging {
 }
 
 /// Staged rows in order of id, with their extras.
-pub(super) struct Staged {
+pub(crate) struct Staged {
     pub rows: Sorted,
     pub heap: Spilled,
 }
 
 impl Staging {
-    pub fn new(state: &State, pager: &Pager) -> Result<Self> {
-        let (width, workspace) = (3 + state.space.dimensions(), &pager.workspace);
+    pub fn new(state: &CollectionState, pager: &Pager) -> Result<Self> {
+        let (width, storage) = (3 + state.space.dimensions(), &pager.storage);
         Ok(Self {
             space: state.space,
-            by_id: Sorter::new(Layout::words(0, 2, width), workspace),
-            by_key: Sorter::new(Layout::words(0, 1, 2 + width), workspace),
-            heap: workspace.spill(workspace.sort_memory / 4),
+            by_id: Sorter::new(RowLayout::words(0, 2, width), storage),
+            by_key: Sorter::new(RowLayout::words(0, 1, 2 + width), storage),
+            heap: storage.spill(storage.sort_memory / 4),
             highest_id: state.highest_id(pager)?,
             scratch: Vec::new(),
         })
@@ -80,7 +83,12 @@ impl Staging {
     }
 
     /// Gives each row with a key the id that the key has, or first had in this load.
-    pub fn finish(mut self, state: &State, pager: &Pager, monitor: &Monitor) -> Result<Staged> {
+    pub fn finish(
+        mut self,
+        state: &CollectionState,
+        pager: &Pager,
+        monitor: &Monitor,
+    ) -> Result<Staged> {
         let heap = self.heap.finish()?;
         let mut reader = SpillReader::new(&heap);
         let mut ticker = monitor.ticker("matching keys", self.by_key.len());

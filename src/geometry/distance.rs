@@ -8,9 +8,9 @@
 
 use std::cmp::Ordering;
 
-use super::kernels::{self, Keys, Lanes, Measuring, Norm, Probe};
+use super::kernels::{self, KernelTask, Keys, Lanes, Norm, Probe};
 use super::{Position, Space, sphere};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// How planar distance is measured. Geographic collections take only the default, which is the
 /// great-circle distance there.
@@ -34,13 +34,13 @@ pub(crate) fn is_extreme(site: &[f64]) -> bool {
 
 /// A metric, ready to measure in one space.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Gauge {
+pub(crate) struct DistanceMeasure {
     norm: Norm,
     axes: usize,
     globe: bool,
 }
 
-impl Gauge {
+impl DistanceMeasure {
     #[inline]
     pub fn new(space: Space, metric: Metric, extreme: bool) -> Result<Self> {
         let globe = space == Space::Geographic;
@@ -68,9 +68,9 @@ impl Gauge {
         kernels::scan(self.norm, self.axes, lanes, probe, limit, keys)
     }
 
-    /// Runs `work` with the fastest kernels for this gauge.
+    /// Runs `work` with the fastest kernels for this measure.
     #[inline(always)]
-    pub fn specialize<M: Measuring>(&self, work: M) -> M::Output {
+    pub fn specialize<M: KernelTask>(&self, work: M) -> M::Output {
         kernels::specialize(self.norm, self.axes, work)
     }
 
@@ -79,7 +79,7 @@ impl Gauge {
         self.norm.key(self.axes, |axis| (a.padded()[axis] - b.padded()[axis]).abs())
     }
 
-    /// The key of some gaps, of which those beyond the gauge's axes are zero.
+    /// The key of some gaps, of which those beyond the measure's axes are zero.
     #[inline(always)]
     pub fn key_of<const D: usize>(&self, gaps: [f64; D]) -> f64 {
         if self.sums_squares() {

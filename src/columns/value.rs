@@ -1,8 +1,8 @@
 //! Properties: JSON-like values that Rust, the command and Python all read.
 
+use crate::error::{Error, Result};
 use crate::limits::{self, NESTING};
-use crate::store::codec::{Input, put_bytes, put_varint};
-use crate::{Error, Result};
+use crate::store::codec::{ByteReader, put_bytes, put_varint};
 
 /// The value of a property.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -50,7 +50,7 @@ impl Value {
     }
 
     /// Passes the tag of an encoded value if that is text, which can then be read in place.
-    pub(crate) fn take_text_tag(input: &mut Input) -> bool {
+    pub(crate) fn take_text_tag(input: &mut ByteReader) -> bool {
         input.0.strip_prefix(&[5]).map(|rest| input.0 = rest).is_some()
     }
 
@@ -89,7 +89,7 @@ impl Value {
         Ok(())
     }
 
-    pub(crate) fn decode(input: &mut Input, depth: usize) -> Result<Self> {
+    pub(crate) fn decode(input: &mut ByteReader, depth: usize) -> Result<Self> {
         Ok(match input.byte()? {
             _ if depth > NESTING => return Err(Error::damaged("a property is nested too deeply")),
             0 => Self::Null,

@@ -4,11 +4,13 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::catalog::Head;
+use super::Database;
+use crate::error::{Error, Result};
 use crate::limits::LEAST_MEMORY;
+use crate::monitor::Monitor;
 use crate::store::{Settings, Store, folder_of};
-use crate::tree::{Cache, Workspace};
-use crate::{Database, Error, Monitor, Result};
+use crate::tree::{Cache, Storage};
+use crate::txn::Head;
 
 /// Settings for opening a [`Database`]. None of them is stored in the file.
 ///
@@ -133,14 +135,14 @@ impl Options {
     /// Shares out the memory: 5% is redb's, and up to two sorts are alive at once.
     pub(crate) fn assemble(&self, store: Store, folder: PathBuf) -> Database {
         let twentieth = self.memory / 20;
-        let workspace = Workspace {
+        let storage = Storage {
             store,
             cache: Cache::new(10 * twentieth),
             folder: folder.into(),
             sort_memory: 3 * twentieth,
             dirty_memory: 2 * twentieth,
         };
-        Database { workspace: workspace.into(), permissions: None, monitor: self.monitor.clone() }
+        Database { storage: storage.into(), permissions: None, monitor: self.monitor.clone() }
     }
 }
 

@@ -3,9 +3,11 @@
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
+use super::{Properties, Value};
+use crate::error::{Error, Result};
+use crate::geometry::Space;
 use crate::limits::{self, NAME_BYTES, PROPERTY_NAMES};
-use crate::store::codec::{Input, put_varint};
-use crate::{Error, Properties, Result, Space, Value};
+use crate::store::codec::{ByteReader, put_varint};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Schema {
@@ -63,7 +65,7 @@ impl Schema {
 
     /// Calls `visit` with the place and the value of each encoded property.
     pub fn visit(&self, bytes: &[u8], mut visit: impl FnMut(usize, Value)) -> Result<()> {
-        let mut input = Input(bytes);
+        let mut input = ByteReader(bytes);
         while !input.0.is_empty() {
             let place = input.varint()?;
             if place >= self.properties.len() as u64 {
@@ -75,8 +77,8 @@ impl Schema {
     }
 
     /// The encoded properties from the value of the one at `place` on, if there is one.
-    pub fn find(bytes: &[u8], place: u64) -> Result<Option<Input<'_>>> {
-        let mut input = Input(bytes);
+    pub fn find(bytes: &[u8], place: u64) -> Result<Option<ByteReader<'_>>> {
+        let mut input = ByteReader(bytes);
         while !input.0.is_empty() {
             if input.varint()? == place {
                 return Ok(Some(input));
@@ -92,7 +94,7 @@ impl Schema {
 
     /// Makes up names for the encoded properties whose names are lost.
     pub fn name_unknown(&mut self, bytes: &[u8]) -> Result<()> {
-        let mut input = Input(bytes);
+        let mut input = ByteReader(bytes);
         while !input.0.is_empty() {
             let place = input.varint()?;
             Value::decode(&mut input, 0)?;

@@ -1,17 +1,27 @@
 //! The handle on a database.
 
+mod backup;
+mod options;
+mod recovery;
+mod transaction;
+
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::tree::{Census, Tree, Workspace};
-use crate::{Error, Monitor, Options, Result, Snapshot, Transaction};
+pub use options::Options;
+pub use recovery::{Recovered, Recovery};
+pub use transaction::{Snapshot, Transaction};
+
+use crate::error::{Error, Result};
+use crate::monitor::Monitor;
+use crate::tree::{NodeTotals, Storage, Tree};
 
 /// An open database. Share it between threads by reference or in an `Arc`.
 ///
 /// Any number of snapshots can read while one transaction writes. The file closes when the
 /// handle and all its snapshots, transactions and collections have been dropped.
 pub struct Database {
-    pub(crate) workspace: Arc<Workspace>,
+    pub(crate) storage: Arc<Storage>,
     pub(crate) monitor: Monitor,
     /// Those of the file, which a backup gets too.
     pub(crate) permissions: Option<std::fs::Permissions>,
@@ -40,13 +50,13 @@ impl Database {
 
     /// Takes a snapshot of the latest commit.
     pub fn begin_read(&self) -> Result<Snapshot> {
-        Snapshot::begin(self.workspace.clone(), self.monitor.clone())
+        Snapshot::begin(self.storage.clone(), self.monitor.clone())
     }
 
     /// Begins a write transaction, waiting up to the [busy timeout](Options::busy_timeout) for
     /// another to end.
     pub fn begin_write(&self) -> Result<Transaction> {
-        Transaction::begin(self.workspace.clone(), self.monitor.clone())
+        Transaction::begin(self.storage.clone(), self.monitor.clone())
     }
 
     /// Makes all earlier commits of a [relaxed](Options::relaxed) database durable.
@@ -58,16 +68,16 @@ impl Database {
     /// [`Error::Damaged`] says what is wrong, with one line for each damaged collection.
     pub fn check(&self) -> Result<()> {
         let Snapshot { catalog, pager, monitor } = &self.begin_read()?;
-        let (mut census, mut faults) = (Census::default(), Vec::new());
-        catalog.tree.check(pager, monitor, &mut census)?;
+        let (mut totals, mut faults) = (NodeTotals::default(), Vec::new());
+        catalog.tree.check(pager, monitor, &mut totals)?;
         let all = catalog.all(pager)?;
-        match self.workspace.store.audit() {
+        match self.storage.store.audit() {
             Err(Error::Damaged(what)) => faults.push(what),
             outcome => outcome?,
         }
         for state in &all {
             match state
-                .check(pager, monitor, &mut census)
+                .check(pager, monitor, &mut totals)
                 .and_then(|()| state.check_views(pager, monitor, &all))
             {
                 Err(Error::Damaged(what)) => {
@@ -81,9 +91,9 @@ impl Database {
             return Err(Error::Damaged(faults.join("\n")));
         }
         match pager.stored_values()? {
-            Some(stored) if stored != census.nodes + 1 => Err(Error::damaged(format_args!(
+            Some(stored) if stored != totals.nodes + 1 => Err(Error::damaged(format_args!(
                 "{stored} nodes are stored, and {} are in use",
-                census.nodes + 1
+                totals.nodes + 1
             ))),
             _ => Ok(()),
         }
@@ -92,7 +102,7 @@ impl Database {
     /// Packs every tree into full nodes and shrinks the file. It needs free disk space for a copy
     /// of the data meanwhile, and fails with [`Error::InUse`] while a snapshot is open.
     pub fn compact(&mut self) -> Result<()> {
-        Arc::get_mut(&mut self.workspace).ok_or(Error::InUse)?;
+        Arc::get_mut(&mut self.storage).ok_or(Error::InUse)?;
         let transaction = self.begin_write()?;
         for name in transaction.collection_names()? {
             transaction.collection(&name)?.change(|state, pager| {
@@ -102,15 +112,15 @@ impl Database {
         }
         transaction.commit_synced()?;
         self.monitor.begin("shrinking the file", 0);
-        let workspace = Arc::get_mut(&mut self.workspace).ok_or(Error::InUse)?;
-        workspace.cache.clear();
-        workspace.store.compact()
+        let storage = Arc::get_mut(&mut self.storage).ok_or(Error::InUse)?;
+        storage.cache.clear();
+        storage.store.compact()
     }
 
     /// Closes the database, and reports the errors that dropping it would ignore. While a snapshot
     /// is open this fails with [`Error::InUse`], and the file closes with the last snapshot.
     pub fn close(self) -> Result<()> {
-        Arc::into_inner(self.workspace).ok_or(Error::InUse)?.store.close()
+        Arc::into_inner(self.storage).ok_or(Error::InUse)?.store.close()
     }
 }
 

@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Extras, Schema};
-use crate::query::Index;
+use crate::columns::{Extras, Schema};
+use crate::error::{Error, Result};
+use crate::geometry::{Point, Space};
+use crate::query::PointIndex;
 use crate::store::codec::{self, text_hash};
-use crate::tree::{Anchor, Layout, Pager, Row, Tree};
+use crate::tree::{Pager, Row, RowLayout, Tree, TreeRoot};
 use crate::views::{View, ViewDescriptor};
-use crate::{Error, Point, Result, Space};
 
 #[derive(Clone)]
-pub(crate) struct State {
+pub(crate) struct CollectionState {
     /// Stays the same through renaming.
     pub number: u64,
     pub name: String,
@@ -30,7 +31,7 @@ pub(crate) struct State {
     pub keys: Tree,
     pub views: Vec<View>,
     /// During a change, the other collections that the views read.
-    pub peers: Vec<Arc<State>>,
+    pub peers: Vec<Arc<CollectionState>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -40,16 +41,16 @@ struct Descriptor {
     dimensions: u8,
     schema: Schema,
     extreme: u64,
-    trees: [Anchor; 4],
+    trees: [TreeRoot; 4],
     views: Vec<ViewDescriptor>,
 }
 
-impl State {
+impl CollectionState {
     pub fn new(number: u64, name: &str, space: Space) -> Self {
         Self::open(number, name.to_owned(), space, Schema::new(space), Default::default())
     }
 
-    fn open(number: u64, name: String, space: Space, schema: Schema, trees: [Anchor; 4]) -> Self {
+    fn open(number: u64, name: String, space: Space, schema: Schema, trees: [TreeRoot; 4]) -> Self {
         let tag = |role: u32| (number as u32) << 8 | u32::from(dimensions_code(space)) << 4 | role;
         Self {
             number,
@@ -57,10 +58,13 @@ impl State {
             space,
             schema: Arc::new(schema),
             extreme: 0,
-            points: Tree::open(Layout::points(space).tagged(tag(1)), trees[0]),
-            ids: Tree::open(Layout::words(0, 1, space.dimensions() + 2).tagged(tag(2)), trees[1]),
-            extras: Tree::open(Layout::words(0, 1, 1).with_bytes().tagged(tag(3)), trees[2]),
-            keys: Tree::open(Layout::words(0, 2, 2), trees[3]),
+            points: Tree::open(RowLayout::points(space).tagged(tag(1)), trees[0]),
+            ids: Tree::open(
+                RowLayout::words(0, 1, space.dimensions() + 2).tagged(tag(2)),
+                trees[1],
+            ),
+            extras: Tree::open(RowLayout::words(0, 1, 1).with_bytes().tagged(tag(3)), trees[2]),
+            keys: Tree::open(RowLayout::words(0, 2, 2), trees[3]),
             views: Vec::new(),
             peers: Vec::new(),
         }
@@ -85,9 +89,9 @@ impl State {
 
     /// Writes the changed nodes and returns the descriptor.
     pub fn save(&mut self, pager: &Pager) -> Result<Vec<u8>> {
-        let mut trees = [Anchor::default(); 4];
-        for (anchor, tree) in trees.iter_mut().zip(self.trees_mut()) {
-            *anchor = tree.flush(pager)?;
+        let mut trees = [TreeRoot::default(); 4];
+        for (root, tree) in trees.iter_mut().zip(self.trees_mut()) {
+            *root = tree.flush(pager)?;
         }
         let dimensions = dimensions_code(self.space);
         let views = self.views.iter_mut().map(|view| view.save(pager)).collect::<Result<_>>()?;
@@ -115,8 +119,8 @@ impl State {
     }
 
     #[inline]
-    pub fn index<'a>(&'a self, pager: &'a Pager) -> Index<'a> {
-        Index {
+    pub fn index<'a>(&'a self, pager: &'a Pager) -> PointIndex<'a> {
+        PointIndex {
             tree: &self.points,
             ids: &self.ids,
             pager,

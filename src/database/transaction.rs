@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
-use crate::catalog::{Catalog, Head};
-use crate::ledger::{Directory, Ledger};
-use crate::tree::{Pager, Workspace};
-use crate::{Collection, CollectionMut, Monitor, Result, Space, ViewChanges};
+use crate::collection::{Collection, CollectionMut};
+use crate::error::Result;
+use crate::geometry::Space;
+use crate::monitor::Monitor;
+use crate::tree::{Pager, Storage};
+use crate::txn::{Catalog, Directory, Head, WriteSet};
+use crate::views::ViewChanges;
 
 /// The database as one commit left it. Writers neither change it nor wait for it.
 ///
@@ -18,8 +21,8 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    pub(crate) fn begin(workspace: Arc<Workspace>, monitor: Monitor) -> Result<Self> {
-        let pager = Arc::new(Pager::reading(workspace)?);
+    pub(crate) fn begin(storage: Arc<Storage>, monitor: Monitor) -> Result<Self> {
+        let pager = Arc::new(Pager::reading(storage)?);
         Ok(Self { catalog: Catalog::open(pager.read(0, Head::decode)?.0), pager, monitor })
     }
 
@@ -46,52 +49,52 @@ impl Snapshot {
 /// It reads its own writes. Several collections may be open at once, each through one handle.
 #[must_use = "a transaction that is dropped without `commit` is rolled back"]
 pub struct Transaction {
-    ledger: Arc<Ledger>,
+    write_set: Arc<WriteSet>,
     pager: Arc<Pager>,
     pub(crate) monitor: Monitor,
 }
 
 impl Transaction {
-    pub(crate) fn begin(workspace: Arc<Workspace>, monitor: Monitor) -> Result<Self> {
-        let writer = workspace.store.begin_write()?;
+    pub(crate) fn begin(storage: Arc<Storage>, monitor: Monitor) -> Result<Self> {
+        let writer = storage.store.begin_write()?;
         let (head, first_version) = writer.get(0, Head::decode)?;
-        let pager = Arc::new(Pager::writing(workspace, writer, first_version));
-        Ok(Self { ledger: Ledger::new(Catalog::open(head)).into(), pager, monitor })
+        let pager = Arc::new(Pager::writing(storage, writer, first_version));
+        Ok(Self { write_set: WriteSet::new(Catalog::open(head)).into(), pager, monitor })
     }
 
     /// Makes an empty collection and opens it. The name must be new.
     pub fn create_collection(&self, name: &str, space: Space) -> Result<CollectionMut<'_>> {
-        self.ledger.create(&self.pager, name, space)?;
+        self.write_set.create(&self.pager, name, space)?;
         self.collection(name)
     }
 
     /// Opens a collection.
     pub fn collection(&self, name: &str) -> Result<CollectionMut<'_>> {
-        let state = self.ledger.acquire(&self.pager, name)?;
-        let directory = Directory::Transaction(self.ledger.clone());
+        let state = self.write_set.acquire(&self.pager, name)?;
+        let directory = Directory::Transaction(self.write_set.clone());
         let collection = Collection {
             state,
             directory,
             pager: self.pager.clone(),
             monitor: self.monitor.clone(),
         };
-        Ok(CollectionMut::new(collection, &self.ledger))
+        Ok(CollectionMut::new(collection, &self.write_set))
     }
 
     /// The names of the collections, sorted.
     pub fn collection_names(&self) -> Result<Vec<String>> {
-        self.ledger.names(&self.pager)
+        self.write_set.names(&self.pager)
     }
 
     /// Gives a collection that is not open a new name.
     pub fn rename_collection(&self, from: &str, to: &str) -> Result<()> {
-        self.ledger.rename(&self.pager, from, to)
+        self.write_set.rename(&self.pager, from, to)
     }
 
     /// Deletes a collection that is not open, with its points and views. This is refused while a view
     /// of another collection depends on it.
     pub fn drop_collection(&self, name: &str) -> Result<()> {
-        self.ledger.remove(&self.pager, name)
+        self.write_set.remove(&self.pager, name)
     }
 
     /// Makes the changes visible and, unless the database is [relaxed](crate::Options::relaxed),
@@ -100,14 +103,14 @@ impl Transaction {
     /// After [`Error::CommitUnknown`](crate::Error::CommitUnknown) they may or may not be stored.
     /// After any other error they are not.
     pub fn commit(self) -> Result<()> {
-        self.ledger.commit(&self.pager, false, None).map(drop)
+        self.write_set.commit(&self.pager, false, None).map(drop)
     }
 
     /// As [`commit`](Self::commit), and returns the pairs and edges that it added to each view and
     /// removed from it. Views that did not change are left out.
     pub fn commit_with_changes(self) -> Result<Vec<ViewChanges>> {
-        let before = Snapshot::begin(self.pager.workspace.clone(), self.monitor.clone())?;
-        self.ledger.commit(&self.pager, false, Some(before))
+        let before = Snapshot::begin(self.pager.storage.clone(), self.monitor.clone())?;
+        self.write_set.commit(&self.pager, false, Some((&before.catalog, &before.pager)))
     }
 
     /// Rolls the changes back, as dropping does.
@@ -115,7 +118,7 @@ impl Transaction {
 
     /// Commits durably even if the database is relaxed.
     pub(crate) fn commit_synced(self) -> Result<()> {
-        self.ledger.commit(&self.pager, true, None).map(drop)
+        self.write_set.commit(&self.pager, true, None).map(drop)
     }
 }
 

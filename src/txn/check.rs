@@ -2,14 +2,16 @@
 
 use std::hash::BuildHasher;
 
+use super::CollectionState;
 use super::edit::id_row;
-use super::{Extras, State};
-use crate::geometry::is_extreme;
+use crate::columns::Extras;
+use crate::error::{Error, Result};
+use crate::geometry::{Point, is_extreme};
+use crate::monitor::Monitor;
 use crate::store::codec::text_hash;
-use crate::tree::{Census, Pager, Row, Tree};
-use crate::{Error, Monitor, Point, Result};
+use crate::tree::{NodeTotals, Pager, Row, Tree};
 
-impl State {
+impl CollectionState {
     /// Verifies each view against the points. `all` holds the collections that they may read.
     pub fn check_views(&self, pager: &Pager, monitor: &Monitor, all: &[Self]) -> Result<()> {
         self.views.iter().try_for_each(|view| {
@@ -25,9 +27,9 @@ impl State {
         })
     }
 
-    pub fn check(&self, pager: &Pager, monitor: &Monitor, census: &mut Census) -> Result<()> {
+    pub fn check(&self, pager: &Pager, monitor: &Monitor, totals: &mut NodeTotals) -> Result<()> {
         monitor.begin("checking nodes", self.trees().map(Tree::len).sum());
-        self.trees().try_for_each(|tree| tree.check(pager, monitor, census))?;
+        self.trees().try_for_each(|tree| tree.check(pager, monitor, totals))?;
 
         // Two trees in different orders are compared by the sums of their rows' hashes. The hash
         // has a random key, so different rows pass with a chance of 2^-64, whatever they are.

@@ -3,17 +3,18 @@
 use std::sync::Arc;
 
 use super::state::id_after;
-use super::{Change, Extras, State};
-use crate::geometry::is_extreme;
+use super::{Change, CollectionState};
+use crate::columns::Extras;
+use crate::error::{Error, Result};
+use crate::geometry::{Point, Position, Space, is_extreme};
 use crate::store::codec::text_hash;
 use crate::tree::{Pager, Words, copy_words};
 use crate::views::Event;
-use crate::{Error, Point, Position, Result, Space};
 
 /// The most words of a point's row, in either tree.
 pub(super) const ROW_WORDS: usize = crate::limits::DIMENSIONS + 2;
 
-impl State {
+impl CollectionState {
     /// The id that a change is for. It refuses a key that another point has.
     pub fn resolve(&self, pager: &Pager, change: &Change) -> Result<u64> {
         let key = change.extras.real_key();

@@ -7,13 +7,16 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::catalog::{Catalog, Head};
-use crate::collection::{Change, Extras, State};
+use super::Options;
+use crate::collection::CollectionMut;
+use crate::columns::Extras;
+use crate::error::{Error, Result};
+use crate::geometry::Point;
 use crate::store::frame::Address;
-use crate::store::{Store, Wreck, folder_of};
-use crate::tree::{Layout, Row, Tree};
+use crate::store::{SalvageScan, Store, folder_of};
+use crate::tree::{Row, RowLayout, Tree};
+use crate::txn::{Catalog, Change, CollectionState, Head};
 use crate::views::View;
-use crate::{CollectionMut, Error, Options, Point, Result};
 
 /// What a recovery saved.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -54,7 +57,7 @@ impl Options {
     /// or if nothing is left to copy.
     pub fn recover(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) -> Result<Recovery> {
         let (from, to) = (from.as_ref(), to.as_ref());
-        let wreck = &Wreck::scan(from, self.watcher())?;
+        let wreck = &SalvageScan::scan(from, self.watcher())?;
         let (collections, all_collections) = collections(wreck);
         if collections.is_empty() && !all_collections {
             return Err(Error::damaged(format_args!("no points are left in {}", from.display())));
@@ -97,7 +100,7 @@ impl Options {
 
 /// A collection as the damaged file describes it.
 struct Remnant {
-    state: State,
+    state: CollectionState,
     /// Whether the descriptor's roots are worth following. If not, it gives only names.
     rooted: bool,
     /// Whether it is known to be from the latest commit.
@@ -105,7 +108,7 @@ struct Remnant {
 }
 
 /// The collections by number, and whether they are known to be all.
-fn collections(wreck: &Wreck) -> (BTreeMap<u64, Remnant>, bool) {
+fn collections(wreck: &SalvageScan) -> (BTreeMap<u64, Remnant>, bool) {
     // A head that is newer than everything else is at least a consistent state.
     let newest = wreck
         .finds
@@ -122,9 +125,9 @@ fn collections(wreck: &Wreck) -> (BTreeMap<u64, Remnant>, bool) {
             (wreck.finds[&address.version].current, remains.leaves.contains(address));
         let (rooted, current) = (reachable || named, reachable || (named && certain));
         let Ok(leaf) = catalog.layout().salvage(wreck, *address) else { continue };
-        for state in (0..leaf.len())
-            .filter_map(|row| State::decode(leaf.row(row).word(1), leaf.row(row).bytes()).ok())
-        {
+        for state in (0..leaf.len()).filter_map(|row| {
+            CollectionState::decode(leaf.row(row).word(1), leaf.row(row).bytes()).ok()
+        }) {
             found.retain(|_, earlier| earlier.state.name != state.name);
             found.insert(state.number, Remnant { state, rooted, current });
         }
@@ -134,8 +137,8 @@ fn collections(wreck: &Wreck) -> (BTreeMap<u64, Remnant>, bool) {
             .finds
             .values()
             .filter(|find| find.current || !wreck.mapped)
-            .filter_map(Layout::tag_of_leaf);
-        for state in tags.filter_map(State::owning) {
+            .filter_map(RowLayout::tag_of_leaf);
+        for state in tags.filter_map(CollectionState::owning) {
             if found.values().all(|known| known.state.name != state.name) {
                 found.entry(state.number).or_insert(Remnant {
                     state,
@@ -149,7 +152,7 @@ fn collections(wreck: &Wreck) -> (BTreeMap<u64, Remnant>, bool) {
 }
 
 impl Remnant {
-    fn copy(&self, wreck: &Wreck, points: &mut CollectionMut) -> Result<Recovered> {
+    fn copy(&self, wreck: &SalvageScan, points: &mut CollectionMut) -> Result<Recovered> {
         let state = &self.state;
         let remains = |tree: &Tree| {
             if self.rooted {
@@ -217,7 +220,7 @@ impl Remnant {
 
     fn copy_extras(
         &self,
-        wreck: &Wreck,
+        wreck: &SalvageScan,
         points: &mut CollectionMut,
         orphans: &[Address],
         leaves: &[Address],
@@ -248,7 +251,7 @@ impl Remnant {
 /// Visits the rows of a leaf. What cannot be read, or makes no sense, is lost. A failure to
 /// write the new file is an error.
 fn each_row(
-    wreck: &Wreck,
+    wreck: &SalvageScan,
     tree: &Tree,
     leaf: Address,
     mut visit: impl FnMut(Row) -> Result<()>,

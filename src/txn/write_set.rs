@@ -3,16 +3,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
-use crate::catalog::Catalog;
-use crate::collection::State;
+use super::{Catalog, CollectionState};
+use crate::error::{Error, Result};
+use crate::geometry::Space;
+use crate::sync::lock;
 use crate::tree::{Pager, Tree};
-use crate::views::{Definition, View};
-use crate::{Error, Result, Snapshot, Space, ViewChanges, lock};
+use crate::views::{Definition, View, ViewChanges};
 
 /// Where a collection finds the others that its views read.
 pub(crate) enum Directory {
     Snapshot(Catalog),
-    Transaction(Arc<Ledger>),
+    Transaction(Arc<WriteSet>),
 }
 
 impl Directory {
@@ -21,15 +22,15 @@ impl Directory {
         &self,
         pager: &Pager,
         number: Option<u64>,
-        read: impl FnOnce(Option<&State>) -> Result<T>,
+        read: impl FnOnce(Option<&CollectionState>) -> Result<T>,
     ) -> Result<T> {
         match (self, number) {
             (_, None) => read(None),
             (Self::Snapshot(catalog), Some(number)) => {
                 read(Some(&catalog.by_number(pager, number)?))
             }
-            (Self::Transaction(ledger), Some(number)) => {
-                let mut book = lock(&ledger.0);
+            (Self::Transaction(write_set), Some(number)) => {
+                let mut book = lock(&write_set.0);
                 let peer = book.load(pager, number)?;
                 read(Some(&peer))
             }
@@ -38,13 +39,13 @@ impl Directory {
 }
 
 /// The collections of a write transaction, which its handles share.
-pub(crate) struct Ledger(Mutex<Book>);
+pub(crate) struct WriteSet(Mutex<Book>);
 
 struct Book {
     /// Always has the right names. The descriptors of changed collections lag until the commit.
     catalog: Catalog,
     /// The latest state of each collection that has been changed, by number.
-    changed: BTreeMap<u64, Arc<State>>,
+    changed: BTreeMap<u64, Arc<CollectionState>>,
     open: Vec<u64>,
     failed: bool,
 }
@@ -58,12 +59,12 @@ impl Book {
         change(self).inspect(|_| self.failed = false)
     }
 
-    fn latest(&self, stored: State) -> Arc<State> {
+    fn latest(&self, stored: CollectionState) -> Arc<CollectionState> {
         self.changed.get(&stored.number).cloned().unwrap_or_else(|| Arc::new(stored))
     }
 
     /// The latest state of a collection that no handle has open.
-    fn closed(&self, pager: &Pager, name: &str) -> Result<Arc<State>> {
+    fn closed(&self, pager: &Pager, name: &str) -> Result<Arc<CollectionState>> {
         if self.failed {
             return Err(Error::TransactionFailed);
         }
@@ -76,7 +77,7 @@ impl Book {
     }
 
     /// The latest state of a collection, which from now on counts as changed.
-    fn load(&mut self, pager: &Pager, number: u64) -> Result<Arc<State>> {
+    fn load(&mut self, pager: &Pager, number: u64) -> Result<Arc<CollectionState>> {
         if !self.changed.contains_key(&number) {
             self.changed.insert(number, Arc::new(self.catalog.by_number(pager, number)?));
         }
@@ -86,11 +87,11 @@ impl Book {
     /// Changes a state, with the peers of its views at hand, and records the result.
     fn edit<T>(
         &mut self,
-        state: &mut Arc<State>,
+        state: &mut Arc<CollectionState>,
         pager: &Pager,
-        change: impl FnOnce(&mut State) -> Result<T>,
+        change: impl FnOnce(&mut CollectionState) -> Result<T>,
     ) -> Result<T> {
-        // The ledger's copy may have gained or lost the hidden half of a view. With no second
+        // The write_set's copy may have gained or lost the hidden half of a view. With no second
         // reference left, the nodes already changed need no copying.
         if let Some(latest) = self.changed.remove(&state.number) {
             *state = latest;
@@ -102,7 +103,7 @@ impl Book {
             .filter_map(View::peer)
             .map(|peer| self.load(pager, peer))
             .collect::<Result<_>>()?;
-        let outcome = change(own).inspect_err(|_| own.trees_mut().for_each(Tree::spoil));
+        let outcome = change(own).inspect_err(|_| own.trees_mut().for_each(Tree::poison));
         own.peers.clear();
         self.changed.insert(state.number, state.clone());
         outcome
@@ -112,18 +113,15 @@ impl Book {
         &mut self,
         pager: &Pager,
         number: u64,
-        change: impl FnOnce(&mut State) -> Result<()>,
+        change: impl FnOnce(&mut CollectionState) -> Result<()>,
     ) -> Result<()> {
         let mut state = self.load(pager, number)?;
         self.edit(&mut state, pager, change)
     }
 
     /// What has become of each view since `before`. Everything must be saved.
-    fn changes(&self, pager: &Pager, before: &Snapshot) -> Result<Vec<ViewChanges>> {
-        let sides = [
-            (before.catalog.all(&before.pager)?, &*before.pager),
-            (self.catalog.all(pager)?, pager),
-        ];
+    fn changes(&self, pager: &Pager, before: (&Catalog, &Pager)) -> Result<Vec<ViewChanges>> {
+        let sides = [(before.0.all(before.1)?, before.1), (self.catalog.all(pager)?, pager)];
         let names = sides
             .iter()
             .flat_map(|side| &side.0)
@@ -153,7 +151,7 @@ impl Book {
     }
 }
 
-impl Ledger {
+impl WriteSet {
     pub fn new(catalog: Catalog) -> Self {
         Self(Mutex::new(Book {
             catalog,
@@ -174,7 +172,7 @@ impl Ledger {
         book.attempt(|book| book.catalog.add(pager, name, space))
     }
 
-    pub fn acquire(&self, pager: &Pager, name: &str) -> Result<Arc<State>> {
+    pub fn acquire(&self, pager: &Pager, name: &str) -> Result<Arc<CollectionState>> {
         let mut book = lock(&self.0);
         book.closed(pager, name).inspect(|state| book.open.push(state.number))
     }
@@ -228,7 +226,7 @@ impl Ledger {
         if peer.space != space {
             return Err(Error::different_spaces(name, peer.space, space));
         }
-        let add = |peer: &mut State| {
+        let add = |peer: &mut CollectionState| {
             peer.views.push(mirror);
             Ok(())
         };
@@ -244,9 +242,9 @@ impl Ledger {
     /// Changes the state that a handle holds, and records the result.
     pub fn change<T>(
         &self,
-        state: &mut Arc<State>,
+        state: &mut Arc<CollectionState>,
         pager: &Pager,
-        change: impl FnOnce(&mut State, &Pager) -> Result<T>,
+        change: impl FnOnce(&mut CollectionState, &Pager) -> Result<T>,
     ) -> Result<T> {
         lock(&self.0).attempt(|book| {
             let outcome = book.edit(state, pager, |state| change(state, pager))?;
@@ -266,11 +264,12 @@ impl Ledger {
         &self,
         pager: &Pager,
         sync: bool,
-        before: Option<Snapshot>,
+        before: Option<(&Catalog, &Pager)>,
     ) -> Result<Vec<ViewChanges>> {
         lock(&self.0).attempt(|book| {
-            let has_peers =
-                |state: &&Arc<State>| state.views.iter().any(|view| view.peer().is_some());
+            let has_peers = |state: &&Arc<CollectionState>| {
+                state.views.iter().any(|view| view.peer().is_some())
+            };
             for number in book
                 .changed
                 .values()
@@ -281,7 +280,7 @@ impl Ledger {
                 book.edit_number(pager, number, |state| state.settle_views(pager))?;
             }
             book.save_all(pager)?;
-            let changes = before.map(|before| book.changes(pager, &before)).transpose()?;
+            let changes = before.map(|before| book.changes(pager, before)).transpose()?;
             pager.commit(&book.catalog.seal(pager)?, sync)?;
             Ok(changes.unwrap_or_default())
         })

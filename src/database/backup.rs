@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use super::{Database, Options, Snapshot};
+use crate::error::{Error, Result};
 use crate::store::frame::Address;
 use crate::store::{Batch, Store};
-use crate::{Database, Error, Options, Result, Snapshot};
 
 impl Database {
     /// Copies the latest commit, views included, to a new file, while writes go on.

@@ -2,17 +2,19 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::collection::State;
+use super::CollectionState;
+use crate::error::{Error, Result};
+use crate::geometry::Space;
+use crate::limits;
 use crate::store::Batch;
 use crate::store::codec::{self, text_hash};
 use crate::store::frame::Address;
-use crate::tree::{Anchor, Layout, Pager, Tree};
-use crate::{Error, Result, Space, limits};
+use crate::tree::{Pager, RowLayout, Tree, TreeRoot};
 
 /// Value 0 of the store, from which everything else is reached.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Head {
-    catalog: Anchor,
+    catalog: TreeRoot,
     collections_made: u64,
 }
 
@@ -40,15 +42,15 @@ pub(crate) struct Catalog {
 
 impl Catalog {
     pub fn open(head: Head) -> Self {
-        let tree = Tree::open(Layout::words(0, 2, 2).with_bytes().tagged(4), head.catalog);
+        let tree = Tree::open(RowLayout::words(0, 2, 2).with_bytes().tagged(4), head.catalog);
         Self { tree, collections_made: head.collections_made }
     }
 
-    pub fn find(&self, pager: &Pager, name: &str) -> Result<Option<State>> {
+    pub fn find(&self, pager: &Pager, name: &str) -> Result<Option<CollectionState>> {
         let hash = text_hash(name);
         let mut cursor = self.tree.seek(pager, &[hash, 0])?;
         while let Some(row) = cursor.row().filter(|row| row.word(0) == hash) {
-            let state = State::decode(row.word(1), row.bytes())?;
+            let state = CollectionState::decode(row.word(1), row.bytes())?;
             if state.name == name {
                 return Ok(Some(state));
             }
@@ -57,7 +59,7 @@ impl Catalog {
         Ok(None)
     }
 
-    pub fn get(&self, pager: &Pager, name: &str) -> Result<State> {
+    pub fn get(&self, pager: &Pager, name: &str) -> Result<CollectionState> {
         match self.find(pager, name)? {
             Some(state) => Ok(state),
             None => {
@@ -67,29 +69,31 @@ impl Catalog {
     }
 
     /// Every collection, by name.
-    pub fn all(&self, pager: &Pager) -> Result<Vec<State>> {
+    pub fn all(&self, pager: &Pager) -> Result<Vec<CollectionState>> {
         let (mut cursor, mut states) = (self.tree.first(pager)?, Vec::new());
-        while let Some(state) = cursor.take(|row| State::decode(row.word(1), row.bytes()))? {
+        while let Some(state) =
+            cursor.take(|row| CollectionState::decode(row.word(1), row.bytes()))?
+        {
             states.push(state?);
         }
         states.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(states)
     }
 
-    pub fn by_number(&self, pager: &Pager, number: u64) -> Result<State> {
+    pub fn by_number(&self, pager: &Pager, number: u64) -> Result<CollectionState> {
         let mut cursor = self.tree.first(pager)?;
         while cursor.row().is_some_and(|row| row.word(1) != number) {
             cursor.advance()?;
         }
         let row =
             cursor.row().ok_or_else(|| Error::damaged("a view names a collection that is gone"))?;
-        State::decode(number, row.bytes())
+        CollectionState::decode(number, row.bytes())
     }
 
     /// Stores a new, empty collection.
     pub fn add(&mut self, pager: &Pager, name: &str, space: Space) -> Result<()> {
         self.collections_made = self.collections_made.wrapping_add(1);
-        self.save(pager, &mut State::new(self.collections_made, name, space))
+        self.save(pager, &mut CollectionState::new(self.collections_made, name, space))
     }
 
     /// Writes the changed nodes, and returns the bytes of the head.
@@ -104,12 +108,12 @@ impl Catalog {
         Ok(self.all(pager)?.into_iter().map(|state| state.name).collect())
     }
 
-    pub fn save(&mut self, pager: &Pager, state: &mut State) -> Result<()> {
+    pub fn save(&mut self, pager: &Pager, state: &mut CollectionState) -> Result<()> {
         let descriptor = state.save(pager)?;
         self.tree.put(pager, &[text_hash(&state.name), state.number], &descriptor).map(drop)
     }
 
-    pub fn remove(&mut self, pager: &Pager, state: &State) -> Result<()> {
+    pub fn remove(&mut self, pager: &Pager, state: &CollectionState) -> Result<()> {
         self.tree.remove(pager, &[text_hash(&state.name), state.number]).map(drop)
     }
 

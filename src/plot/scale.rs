@@ -49,7 +49,7 @@ pub(super) fn ticks(window: &Window, axis: usize) -> Vec<(f32, String)> {
 }
 
 /// The width of a bar of round length, and its label.
-pub(super) fn scale(window: &Window) -> (f32, String) {
+pub(super) fn bar(window: &Window) -> (f32, String) {
     let unit = if window.globe { window.unit(1).to_radians() * RADIUS } else { window.unit(1) };
     let bar = round_below((unit * 160.0).min(f64::MAX));
     let mut label = length(bar, window.globe);

@@ -9,7 +9,8 @@ use rustc_hash::FxHashMap;
 use super::file::{Body, failure};
 use super::frame::{self, Address};
 use super::pages;
-use crate::{Error, Monitor, Result};
+use crate::error::{Error, Result};
+use crate::monitor::Monitor;
 
 /// Where a sound frame lies.
 #[derive(Clone, Copy)]
@@ -26,7 +27,7 @@ pub struct Find {
     checksum: u32,
 }
 
-pub struct Wreck {
+pub struct SalvageScan {
     file: Body,
     /// By version.
     pub finds: FxHashMap<u64, Find>,
@@ -34,7 +35,7 @@ pub struct Wreck {
     pub mapped: bool,
 }
 
-impl Wreck {
+impl SalvageScan {
     pub fn scan(path: &Path, monitor: &Monitor) -> Result<Self> {
         // Even a file that has lost its name may have frames.
         let foreign = match Body::open(path, false) {

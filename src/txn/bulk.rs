@@ -5,11 +5,14 @@
 
 use super::edit::ROW_WORDS;
 use super::staging::{DELETE, KEEP, Staged, extras_at};
-use super::{Change, Extras, Loaded, State};
+use super::{Change, CollectionState};
+use crate::columns::Extras;
+use crate::error::Result;
+use crate::geometry::Position;
+use crate::monitor::Monitor;
 use crate::store::SpillReader;
 use crate::store::codec::text_hash;
-use crate::tree::{Layout, Pager, Sorted, Sorter, Tree, copy_words};
-use crate::{Monitor, Position, Result};
+use crate::tree::{Pager, RowLayout, Sorted, Sorter, Tree, copy_words};
 
 /// The weight of a point that was given none.
 const UNIT: u64 = 1f64.to_bits();
@@ -18,13 +21,20 @@ const UNIT: u64 = 1f64.to_bits();
 /// for a point. `docs/performance.md` has the measurements.
 const UPDATE_COST: u64 = 20;
 
-impl State {
-    pub(super) fn load(
-        &mut self,
-        pager: &Pager,
-        staged: Staged,
-        monitor: &Monitor,
-    ) -> Result<Loaded> {
+/// What a bulk change did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Loaded {
+    /// Changes that made a new point.
+    pub inserted: u64,
+    /// Changes to a point that existed, or that came earlier in the same load.
+    pub replaced: u64,
+    /// Points that were deleted.
+    pub deleted: u64,
+}
+
+impl CollectionState {
+    pub fn load(&mut self, pager: &Pager, staged: Staged, monitor: &Monitor) -> Result<Loaded> {
         if !self.views.is_empty() && staged.rows.len() * UPDATE_COST < self.points.len() {
             return self.load_singly(pager, staged, monitor);
         }
@@ -48,7 +58,7 @@ impl State {
         monitor: &Monitor,
     ) -> Result<Loaded> {
         let mut shuffled =
-            Sorter::new(Layout::words(0, 1, 4 + self.space.dimensions()), &pager.workspace);
+            Sorter::new(RowLayout::words(0, 1, 4 + self.space.dimensions()), &pager.storage);
         rows.for_each(|row| {
             shuffled.push(&[&[row[0].wrapping_mul(0x9e37_79b9_7f4a_7c15)], row].concat())
         })?;
@@ -87,7 +97,7 @@ impl State {
         monitor: &Monitor,
     ) -> Result<(Loaded, Sorter, bool)> {
         let mut ticker = monitor.ticker("storing ids", staged.rows.len());
-        let mut moves = Sorter::new(self.points.layout(), &pager.workspace);
+        let mut moves = Sorter::new(self.points.layout(), &pager.storage);
         moves.expect(staged.rows.len());
         let (mut merge, mut loaded, mut weighted) =
             (self.ids.merge(pager)?, Loaded::default(), false);
@@ -140,7 +150,7 @@ impl State {
 
     fn load_extras(&mut self, pager: &Pager, staged: &Staged, monitor: &Monitor) -> Result<()> {
         let mut ticker = monitor.ticker("storing properties", staged.rows.len());
-        let mut keys = Sorter::new(Layout::words(0, 2, 3), &pager.workspace);
+        let mut keys = Sorter::new(RowLayout::words(0, 2, 3), &pager.storage);
         let (mut merge, mut heap) = (self.extras.merge(pager)?, SpillReader::new(&staged.heap));
         let (mut stored, mut bytes, mut rows) = (Vec::new(), Vec::new(), staged.rows.rows());
         let mut next = rows.next();
