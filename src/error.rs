@@ -109,12 +109,15 @@ pub enum Error {
     #[non_exhaustive]
     NewerFormat { path: PathBuf, found: u32, supported: u32 },
 
-    /// Another handle kept the database for longer than the busy timeout.
-    #[error("the database is in use by another writer; try again when it has finished")]
+    /// Another handle kept the database, or the lock on its file, for longer than the busy timeout.
+    #[error(
+        "the database is in use by another writer, or another process holds the lock on its file; \
+         try again when it has finished"
+    )]
     Busy,
 
-    /// The call needs the database to itself.
-    #[error("the database has open snapshots or transactions; drop them first")]
+    /// The call needs the database to itself, and a reader in this process or another holds it.
+    #[error("a reader holds the database, through a snapshot or a transaction; end that first")]
     InUse,
 
     /// The database was opened read-only.

@@ -1,4 +1,4 @@
-//! Every limit on what a database takes. ByteReader past one is refused with an error that states it.
+//! Every limit on what a database takes. Input past one is refused with an error that states it.
 
 use crate::error::{Error, Result};
 
