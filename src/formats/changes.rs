@@ -10,14 +10,14 @@ use crate::columns::Properties;
 use crate::database::Database;
 use crate::error::{Error, Result};
 use crate::formats::Input;
-use crate::formats::import::stream::Stream;
+use crate::formats::import::stream::InputStream;
 use crate::formats::json::value_of;
 use crate::limits::RECORD_BYTES;
 
 #[derive(Deserialize)]
 #[serde(tag = "op", rename_all = "lowercase", deny_unknown_fields)]
 #[serde(expecting = "an object whose \"op\" is put, delete or commit")]
-enum Line {
+enum ChangeLine {
     Put {
         id: Option<u64>,
         at: Vec<f64>,
@@ -64,13 +64,15 @@ pub fn apply(
     mut committed: impl FnMut(u64) -> Result<()>,
 ) -> Result<u64> {
     database.begin_read()?.collection(collection)?;
-    let mut lines = Lines { stream: input.open(&Rc::default())?, text: Vec::new(), number: 0 };
+    let mut lines =
+        ChangeLines { stream: input.open(&Rc::default())?, text: Vec::new(), number: 0 };
     let mut commits = 0;
     // No transaction is open while the stream is idle between a commit and the next change.
     while let Some(first) = lines.next()? {
         let transaction = database.begin_write()?;
-        let (mut points, mut next) = (transaction.collection(collection)?, Some(first));
-        while let Some(line) = next.filter(|line| !matches!(line, Line::Commit {})) {
+        let mut points = transaction.collection(collection)?;
+        let mut next = Some(first);
+        while let Some(line) = next.filter(|line| !matches!(line, ChangeLine::Commit {})) {
             database.monitor.proceed()?;
             change(&mut points, line).map_err(|cause| lines.blame(cause))?;
             next = lines.next()?;
@@ -84,36 +86,36 @@ pub fn apply(
     Ok(commits)
 }
 
-fn change(points: &mut CollectionMut, line: Line) -> Result<()> {
+fn change(points: &mut CollectionMut, line: ChangeLine) -> Result<()> {
     match line {
-        Line::Put { id: None, key, .. } if key.as_deref().is_none_or(str::is_empty) => {
+        ChangeLine::Put { id: None, key, .. } if key.as_deref().is_none_or(str::is_empty) => {
             Err(Error::Malformed("a put needs an `id` or a `key`".into()))
         }
-        Line::Put { id, at, weight, key, properties } => {
+        ChangeLine::Put { id, at, weight, key, properties } => {
             let properties = properties.map(|map| {
                 Properties(map.into_iter().map(|(name, json)| (name, value_of(json))).collect())
             });
             points.put(&Record { id, weight, key, properties, ..Record::without_id(at)? }).map(drop)
         }
-        Line::Delete { id: Some(id), key: None } => points.delete(id).map(drop),
-        Line::Delete { id: None, key: Some(key) } => {
+        ChangeLine::Delete { id: Some(id), key: None } => points.delete(id).map(drop),
+        ChangeLine::Delete { id: None, key: Some(key) } => {
             points.id_of(&key)?.map_or(Ok(()), |id| points.delete(id).map(drop))
         }
-        Line::Delete { .. } => {
+        ChangeLine::Delete { .. } => {
             Err(Error::Malformed("a delete needs either an `id` or a `key`".into()))
         }
-        Line::Commit {} => Ok(()),
+        ChangeLine::Commit {} => Ok(()),
     }
 }
 
-struct Lines<'a> {
-    stream: Stream<'a>,
+struct ChangeLines<'a> {
+    stream: InputStream<'a>,
     text: Vec<u8>,
     number: u64,
 }
 
-impl Lines<'_> {
-    fn next(&mut self) -> Result<Option<Line>> {
+impl ChangeLines<'_> {
+    fn next(&mut self) -> Result<Option<ChangeLine>> {
         loop {
             self.stream.read_line(&mut self.text, RECORD_BYTES + 1)?;
             self.number += 1;
@@ -133,7 +135,8 @@ impl Lines<'_> {
 
     /// The parser sees one line at a time, so the line that it names is always the first.
     fn unparsed(&self, error: &serde_json::Error) -> Error {
-        let (message, column) = (error.to_string(), error.column());
+        let message = error.to_string();
+        let column = error.column();
         let why = message.strip_suffix(&format!(" at line 1 column {column}")).unwrap_or(&message);
         let column = (column > 0).then(|| column.to_string());
         self.stream.fault(self.number, column, Error::Malformed(why.to_owned()))

@@ -12,9 +12,9 @@ use quick_xml::events::{BytesStart, Event};
 
 use crate::columns::Value;
 use crate::error::{Error, Result};
-use crate::formats::import::sheet::{Reader, Sheet};
-use crate::formats::import::stream::Stream;
-use crate::formats::import::system::System;
+use crate::formats::import::crs::CrsKind;
+use crate::formats::import::stream::InputStream;
+use crate::formats::import::typed::{RowSink, TypedReader};
 use crate::limits::{self, NESTING, RECORD_BYTES};
 
 /// The elements that the standard defines as numbers. Any other stays text, as typed.
@@ -22,37 +22,40 @@ const DECIMALS: [&str; 9] =
     ["ele", "magvar", "geoidheight", "hdop", "vdop", "pdop", "ageofdgpsdata", "course", "speed"];
 const INTEGERS: [&str; 2] = ["sat", "dgpsid"];
 
-pub(crate) fn open<'a>(stream: Stream<'a>, sheet: &mut Sheet) -> Result<Box<dyn Reader + 'a>> {
-    sheet.expect_geometry(System::Geographic);
-    let mut xml = quick_xml::Reader::from_reader(Metered { stream, line: 1, taken: 0 });
+pub(crate) fn open<'a>(
+    stream: InputStream<'a>,
+    sink: &mut RowSink,
+) -> Result<Box<dyn TypedReader + 'a>> {
+    sink.expect_geometry(CrsKind::Geographic);
+    let mut xml = quick_xml::Reader::from_reader(LimitedStream { stream, line: 1, taken: 0 });
     xml.config_mut().expand_empty_elements = true;
     // Receivers write names such as "B&B" as they are.
     xml.config_mut().allow_dangling_amp = true;
-    Ok(Box::new(Gpx { xml, buffer: Vec::new(), document: Document::default() }))
+    Ok(Box::new(GpxReader { xml, buffer: Vec::new(), document: GpxState::default() }))
 }
 
-struct Gpx<'a> {
-    xml: quick_xml::Reader<Metered<'a>>,
+struct GpxReader<'a> {
+    xml: quick_xml::Reader<LimitedStream<'a>>,
     buffer: Vec<u8>,
-    document: Document,
+    document: GpxState,
 }
 
-impl Reader for Gpx<'_> {
-    fn read(&mut self, sheet: &mut Sheet) -> Result<bool> {
-        let outcome = self.next(sheet);
+impl TypedReader for GpxReader<'_> {
+    fn read(&mut self, sink: &mut RowSink) -> Result<bool> {
+        let outcome = self.next(sink);
         if outcome.is_err() {
-            sheet.set_line(self.xml.get_ref().line);
+            sink.set_line(self.xml.get_ref().line);
         }
         outcome
     }
 }
 
-impl Gpx<'_> {
-    fn next(&mut self, sheet: &mut Sheet) -> Result<bool> {
+impl GpxReader<'_> {
+    fn next(&mut self, sink: &mut RowSink) -> Result<bool> {
         let document = &mut self.document;
         loop {
             if document.point.is_none() {
-                sheet.set_line(self.xml.get_ref().line);
+                sink.set_line(self.xml.get_ref().line);
                 if document.text.len() > RECORD_BYTES {
                     return Err(too_long());
                 }
@@ -65,8 +68,8 @@ impl Gpx<'_> {
                     return Err(io::Error::new(cause.kind(), cause).into());
                 }
                 Err(cause) => return Err(invalid(cause)),
-                Ok(Event::Start(tag)) => document.start(&tag, sheet)?,
-                Ok(Event::End(_)) if document.end(sheet)? => return Ok(true),
+                Ok(Event::Start(tag)) => document.start(&tag, sink)?,
+                Ok(Event::End(_)) if document.end(sink)? => return Ok(true),
                 Ok(Event::Text(text)) => document.text += &text.xml10_content(),
                 Ok(Event::CData(text)) => document.text += &text.xml10_content(),
                 Ok(Event::GeneralRef(name)) => {
@@ -86,7 +89,7 @@ impl Gpx<'_> {
 
 /// What is known at a place in the document.
 #[derive(Default)]
-struct Document {
+struct GpxState {
     begun: bool,
     /// The names of the open elements, without their prefixes.
     open: Vec<String>,
@@ -108,8 +111,8 @@ struct Document {
     columns: [HashMap<String, usize>; 2],
 }
 
-impl Document {
-    fn start(&mut self, tag: &BytesStart, sheet: &mut Sheet) -> Result<()> {
+impl GpxState {
+    fn start(&mut self, tag: &BytesStart, sink: &mut RowSink) -> Result<()> {
         let name = tag.local_name().into_inner();
         let in_text = self.point.is_some()
             && self.open.last().is_some_and(|parent| parent == "desc" || parent == "cmt");
@@ -120,7 +123,7 @@ impl Document {
             (None, _) => return Err(not_gpx(name)),
             (_, "link") if self.point.is_some() => {
                 if let Ok(Some(address)) = attribute(tag, "href") {
-                    self.set(sheet, false, "link", address.into())?;
+                    self.set(sink, false, "link", address.into())?;
                 }
             }
             _ if self.point.is_some() => {}
@@ -133,9 +136,9 @@ impl Document {
                 self.point = Some(self.open.len());
                 self.repeats.clear();
                 match position(tag) {
-                    Ok(Some(position)) => sheet.set_geometry(&position),
+                    Ok(Some(position)) => sink.set_geometry(&position),
                     Ok(None) => {}
-                    Err(cause) => sheet.spoil(cause),
+                    Err(cause) => sink.reject(cause),
                 }
             }
             _ => {}
@@ -149,24 +152,26 @@ impl Document {
     }
 
     /// Closes an element, and says whether it was a point.
-    fn end(&mut self, sheet: &mut Sheet) -> Result<bool> {
+    fn end(&mut self, sink: &mut RowSink) -> Result<bool> {
         if self.depth_of_markup.is_some_and(|depth| self.open.len() > depth) {
             self.open.pop();
             return Ok(false);
         }
         self.depth_of_markup = None;
-        let (name, text) = (self.open.pop().unwrap_or_default(), std::mem::take(&mut self.text));
-        let (parent, text) = (self.open.last().map_or("", String::as_str), text.trim_ascii());
+        let name = self.open.pop().unwrap_or_default();
+        let text = std::mem::take(&mut self.text);
+        let parent = self.open.last().map_or("", String::as_str);
+        let text = text.trim_ascii();
         match self.point {
             Some(depth) if depth == self.open.len() => {
                 self.point = None;
-                return self.locate(&name, sheet).map(|()| true);
+                return self.locate(&name, sink).map(|()| true);
             }
             _ if text.is_empty() => {}
             Some(_) if parent == "link" => {
-                self.set(sheet, false, &format!("link_{name}"), text.into())?;
+                self.set(sink, false, &format!("link_{name}"), text.into())?;
             }
-            Some(_) => self.set(sheet, false, &name, value_of(&name, text))?,
+            Some(_) => self.set(sink, false, &name, value_of(&name, text))?,
             None if name == "name" && matches!(parent, "rte" | "trk") => {
                 self.title = Some(text.to_owned());
             }
@@ -176,21 +181,21 @@ impl Document {
     }
 
     /// Says what a point is part of.
-    fn locate(&mut self, element: &str, sheet: &mut Sheet) -> Result<()> {
+    fn locate(&mut self, element: &str, sink: &mut RowSink) -> Result<()> {
         let (kind, number, title) = match element {
             "rtept" => ("route", self.route, "route_name"),
             "trkpt" => ("track", self.track, "track_name"),
-            _ => return self.set(sheet, true, "kind", "waypoint".into()),
+            _ => return self.set(sink, true, "kind", "waypoint".into()),
         };
-        self.set(sheet, true, "kind", kind.into())?;
-        self.set(sheet, true, kind, number.into())?;
+        self.set(sink, true, "kind", kind.into())?;
+        self.set(sink, true, kind, number.into())?;
         if element == "trkpt" {
-            self.set(sheet, true, "segment", self.segment.into())?;
+            self.set(sink, true, "segment", self.segment.into())?;
         }
-        self.title.clone().map_or(Ok(()), |text| self.set(sheet, true, title, text.into()))
+        self.title.clone().map_or(Ok(()), |text| self.set(sink, true, title, text.into()))
     }
 
-    fn set(&mut self, sheet: &mut Sheet, ours: bool, name: &str, value: Value) -> Result<()> {
+    fn set(&mut self, sink: &mut RowSink, ours: bool, name: &str, value: Value) -> Result<()> {
         let mut name = name.to_owned();
         if !ours {
             let times =
@@ -200,9 +205,9 @@ impl Document {
         let columns = &mut self.columns[usize::from(ours)];
         let column = match columns.get(&name) {
             Some(&column) => column,
-            None => *columns.entry(name.clone()).or_insert(sheet.add_column(&name)?),
+            None => *columns.entry(name.clone()).or_insert(sink.add_column(&name)?),
         };
-        sheet.set(column, value);
+        sink.set(column, value);
         Ok(())
     }
 }
@@ -258,14 +263,14 @@ fn too_long() -> Error {
 }
 
 /// Counts lines, and stops the parser from gathering an element without end.
-struct Metered<'a> {
-    stream: Stream<'a>,
+struct LimitedStream<'a> {
+    stream: InputStream<'a>,
     line: u64,
     /// The bytes of the current point, or outside one of the current tag or text.
     taken: usize,
 }
 
-impl BufRead for Metered<'_> {
+impl BufRead for LimitedStream<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if self.taken > RECORD_BYTES {
             return Err(io::ErrorKind::InvalidData.into());
@@ -285,7 +290,7 @@ impl BufRead for Metered<'_> {
     }
 }
 
-impl Read for Metered<'_> {
+impl Read for LimitedStream<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let bytes = self.fill_buf()?.read(out)?;
         self.consume(bytes);

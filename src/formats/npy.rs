@@ -7,9 +7,11 @@ use npyz::{DType, Endianness, NpyHeader, Order, TimeUnits, TypeChar, TypeStr};
 
 use crate::columns::Value;
 use crate::error::{Error, Result};
-use crate::formats::import::binary::{Number, cut_short, damaged, date, guarded, hex, timestamp};
-use crate::formats::import::sheet::{Reader, Sheet};
-use crate::formats::import::system::System;
+use crate::formats::import::binary::{
+    NumberType, cut_short, damaged, date, guarded, hex, timestamp,
+};
+use crate::formats::import::crs::CrsKind;
+use crate::formats::import::typed::{RowSink, TypedReader};
 use crate::limits::{self, DIMENSIONS, RECORD_BYTES};
 
 const FORMAT: &str = "NumPy";
@@ -18,20 +20,20 @@ const HEADER_BYTES: usize = 1 << 16;
 const HEADER_NESTING: usize = 8;
 const BLOCK_BYTES: usize = 1 << 18;
 
-pub(crate) fn open(file: File, sheet: &mut Sheet) -> Result<Box<dyn Reader>> {
-    guarded(FORMAT, || Ok(Box::new(Array::open(file, sheet)?) as _))
+pub(crate) fn open(file: File, sink: &mut RowSink) -> Result<Box<dyn TypedReader>> {
+    guarded(FORMAT, || Ok(Box::new(NpyReader::open(file, sink)?) as _))
 }
 
-enum Content {
+enum ArrayContent {
     /// Numbers of this type, and how many to a row.
     Matrix(TypeStr, usize),
     /// The column, the offset and the type of each field.
     Records(Vec<(usize, usize, DType)>),
 }
 
-struct Array {
+struct NpyReader {
     file: File,
-    content: Content,
+    content: ArrayContent,
     /// Where the data begins.
     start: u64,
     rows: u64,
@@ -45,8 +47,8 @@ struct Array {
     row: Vec<u8>,
 }
 
-impl Array {
-    fn open(mut file: File, sheet: &mut Sheet) -> Result<Self> {
+impl NpyReader {
+    fn open(mut file: File, sink: &mut RowSink) -> Result<Self> {
         let header = read_header(&mut file)?;
         let dtype = header.dtype();
         if dtype.uses_pickled_array() {
@@ -57,25 +59,26 @@ impl Array {
         limits::enforce("an element of an array", size, RECORD_BYTES)?;
         let (rows, content, stripes, width) = match (dtype, header.shape()) {
             (DType::Record(fields), &[rows] | &[rows, 1]) if size > 0 => {
-                let (mut columns, mut offset) = (Vec::new(), 0);
+                let mut columns = Vec::new();
+                let mut offset = 0;
                 for field in fields {
                     let size = field.dtype.num_bytes().unwrap_or(0);
                     // Padding has no name.
                     if !field.name.is_empty() {
-                        columns.push((sheet.add_column(&field.name)?, offset, field.dtype));
+                        columns.push((sink.add_column(&field.name)?, offset, field.dtype));
                     }
                     offset += size;
                 }
-                (rows, Content::Records(columns), 1, size)
+                (rows, ArrayContent::Records(columns), 1, size)
             }
             (DType::Plain(kind), _) if number_of(&kind).is_none() => {
                 return Err(refusal(&format!("values of type '{kind}', which are no coordinates")));
             }
             (DType::Plain(kind), &[rows, axes]) if (2..=DIMENSIONS as u64).contains(&axes) => {
-                sheet.expect_geometry(System::Planar);
+                sink.expect_geometry(CrsKind::Planar);
                 let axes = axes as usize;
                 let stripes = if header.order() == Order::Fortran { axes } else { 1 };
-                (rows, Content::Matrix(kind, axes), stripes, size * axes / stripes)
+                (rows, ArrayContent::Matrix(kind, axes), stripes, size * axes / stripes)
             }
             (_, shape) => return Err(wrong_shape(shape)),
         };
@@ -85,12 +88,13 @@ impl Array {
             None => return Err(cut_short(FORMAT)),
             // Saving twice to one open file does this.
             Some(bytes) if bytes < room => {
-                sheet.note(format!("{} bytes after the array were not read", room - bytes));
+                sink.note(format!("{} bytes after the array were not read", room - bytes));
             }
             Some(_) => {}
         }
-        sheet.expect_rows(rows);
-        let (block, row) = (Vec::new(), Vec::new());
+        sink.expect_rows(rows);
+        let block = Vec::new();
+        let row = Vec::new();
         Ok(Self { file, content, start, rows, next: 0, stripes, width, block, row })
     }
 
@@ -115,14 +119,14 @@ impl Array {
     }
 }
 
-impl Reader for Array {
-    fn read(&mut self, sheet: &mut Sheet) -> Result<bool> {
+impl TypedReader for NpyReader {
+    fn read(&mut self, sink: &mut RowSink) -> Result<bool> {
         if self.next == self.rows {
             return Ok(false);
         }
         guarded(FORMAT, || self.next_row())?;
         match &self.content {
-            Content::Matrix(kind, axes) => {
+            ArrayContent::Matrix(kind, axes) => {
                 let position = &mut [0.0; DIMENSIONS][..*axes];
                 for (axis, bytes) in position.iter_mut().zip(self.row.chunks(self.row.len() / axes))
                 {
@@ -130,14 +134,14 @@ impl Reader for Array {
                 }
                 // NaN is how NumPy says that a value is missing.
                 if !position.iter().any(|coordinate| coordinate.is_nan()) {
-                    sheet.set_geometry(position);
+                    sink.set_geometry(position);
                 }
             }
-            Content::Records(columns) => {
+            ArrayContent::Records(columns) => {
                 for (column, offset, dtype) in columns {
                     match value_of(dtype, &self.row[*offset..]) {
                         Value::Null => {}
-                        value => sheet.set(*column, value),
+                        value => sink.set(*column, value),
                     }
                 }
             }
@@ -147,7 +151,8 @@ impl Reader for Array {
 }
 
 fn read_header(file: &mut File) -> Result<NpyHeader> {
-    let (mut magic, mut length) = ([0; 8], [0; 4]);
+    let mut magic = [0; 8];
+    let mut length = [0; 4];
     file.read_exact(&mut magic)?;
     let version @ 1..=3 = magic[6] else {
         return Err(damaged(FORMAT, "it is of no known version"));
@@ -168,7 +173,10 @@ fn read_header(file: &mut File) -> Result<NpyHeader> {
 
 /// The depth of the brackets outside strings.
 fn nesting(literal: &[u8]) -> usize {
-    let (mut depth, mut deepest, mut quote, mut bytes) = (0_usize, 0, None, literal.iter());
+    let mut depth = 0_usize;
+    let mut deepest = 0;
+    let mut quote = None;
+    let mut bytes = literal.iter();
     while let Some(&byte) = bytes.next() {
         match (quote, byte) {
             (Some(_), b'\\') => _ = bytes.next(),
@@ -215,11 +223,11 @@ fn wrong_shape(shape: &[u64]) -> Error {
     ))
 }
 
-fn number_of(kind: &TypeStr) -> Option<Number> {
+fn number_of(kind: &TypeStr) -> Option<NumberType> {
     match kind.type_char() {
-        TypeChar::Int => Some(Number::Signed),
-        TypeChar::Uint => Some(Number::Unsigned),
-        TypeChar::Float => Some(Number::Float),
+        TypeChar::Int => Some(NumberType::Signed),
+        TypeChar::Uint => Some(NumberType::Unsigned),
+        TypeChar::Float => Some(NumberType::Float),
         _ => None,
     }
 }
@@ -265,7 +273,7 @@ fn scalar(kind: &TypeStr, bytes: &[u8]) -> Value {
     let word = || bits(kind, bytes);
     if let Some(number) = number_of(kind) {
         let value = match (number, bytes.len()) {
-            (Number::Float, 2) => half(word()).into(),
+            (NumberType::Float, 2) => half(word()).into(),
             (_, size) => number.value(&word().to_le_bytes()[..size]),
         };
         return if matches!(value, Value::Float(x) if x.is_nan()) { Value::Null } else { value };

@@ -27,7 +27,8 @@ use crate::query::Region;
 /// # Ok::<(), quadrel::Error>(())
 /// ```
 pub fn read_polygons(input: Input<'_>) -> Result<Region> {
-    let (mut stream, mut bytes) = (input.open(&Rc::default())?, Vec::new());
+    let mut stream = input.open(&Rc::default())?;
+    let mut bytes = Vec::new();
     while bytes.len() <= POLYGON_BYTES {
         let more = stream.fill()?;
         let len @ 1.. = more.len() else { break };
@@ -52,14 +53,14 @@ pub fn read_polygons(input: Input<'_>) -> Result<Region> {
 }
 
 /// An error comes with its offset in the text.
-type Reading = Result<(), (usize, Error)>;
+type PolygonOutcome = Result<(), (usize, Error)>;
 
 /// Where the first byte from `at` on that is no space lies, if there is one.
 fn next_start(text: &[u8], at: usize) -> Option<usize> {
     Some(text.len() - text[at..].trim_ascii_start().len()).filter(|&start| start < text.len())
 }
 
-fn read_wkt(text: &[u8], polygons: &mut Polygons) -> Reading {
+fn read_wkt(text: &[u8], polygons: &mut Polygons) -> PolygonOutcome {
     let mut end = 0;
     while let Some(start) = next_start(text, end) {
         let mut read = || {
@@ -131,8 +132,8 @@ fn no_polygon(found: &str) -> Error {
     Error::Malformed(format!("expected a polygon or a multipolygon, but found {found}"))
 }
 
-fn read_geojson(text: &[u8], polygons: &mut Polygons) -> Reading {
-    let mut objects = serde_json::Deserializer::from_slice(text).into_iter::<Object>();
+fn read_geojson(text: &[u8], polygons: &mut Polygons) -> PolygonOutcome {
+    let mut objects = serde_json::Deserializer::from_slice(text).into_iter::<GeoJsonObject>();
     while let Some((start, object)) = next_start(text, objects.byte_offset()).zip(objects.next()) {
         let object = object.map_err(|error| Error::Malformed(format!("invalid GeoJSON: {error}")));
         object.and_then(|object| object.add_to(polygons)).map_err(|cause| (start, cause))?;
@@ -143,15 +144,15 @@ fn read_geojson(text: &[u8], polygons: &mut Polygons) -> Reading {
 /// Any GeoJSON object. The parser refuses nesting past 128 levels, which bounds the recursion.
 #[derive(Deserialize)]
 #[serde(expecting = "a GeoJSON object")]
-struct Object {
+struct GeoJsonObject {
     r#type: String,
-    coordinates: Option<Coordinates>,
-    geometry: Option<Box<Object>>,
+    coordinates: Option<NestedCoordinates>,
+    geometry: Option<Box<GeoJsonObject>>,
     #[serde(alias = "geometries")]
-    features: Option<Vec<Object>>,
+    features: Option<Vec<GeoJsonObject>>,
 }
 
-impl Object {
+impl GeoJsonObject {
     fn add_to(self, polygons: &mut Polygons) -> Result<()> {
         let kind = self.r#type.as_str();
         let lacks = |what| Error::Malformed(format!("a {kind} has no {what}"));
@@ -173,13 +174,13 @@ impl Object {
 }
 
 /// Arrays of any depth, since the type that gives the depth may come after them.
-enum Coordinates {
+enum NestedCoordinates {
     Number(f64),
     Position([f64; 2]),
-    List(Vec<Coordinates>),
+    List(Vec<NestedCoordinates>),
 }
 
-impl Coordinates {
+impl NestedCoordinates {
     fn rings(self) -> Result<Vec<Vec<[f64; 2]>>> {
         let ring = |ring: Self| ring.list()?.into_iter().map(Self::position).collect();
         self.list()?.into_iter().map(ring).collect()
@@ -198,7 +199,7 @@ fn misshapen() -> Error {
     Error::Malformed("a polygon's coordinates must be a list of rings: [[[x, y], ...], ...]".into())
 }
 
-impl<'de> Deserialize<'de> for Coordinates {
+impl<'de> Deserialize<'de> for NestedCoordinates {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_any(CoordinatesVisitor)
     }
@@ -207,26 +208,26 @@ impl<'de> Deserialize<'de> for Coordinates {
 struct CoordinatesVisitor;
 
 impl<'de> Visitor<'de> for CoordinatesVisitor {
-    type Value = Coordinates;
+    type Value = NestedCoordinates;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("a number or an array")
     }
 
-    fn visit_f64<E: de::Error>(self, number: f64) -> Result<Coordinates, E> {
-        Ok(Coordinates::Number(number))
+    fn visit_f64<E: de::Error>(self, number: f64) -> Result<NestedCoordinates, E> {
+        Ok(NestedCoordinates::Number(number))
     }
 
-    fn visit_i64<E: de::Error>(self, number: i64) -> Result<Coordinates, E> {
+    fn visit_i64<E: de::Error>(self, number: i64) -> Result<NestedCoordinates, E> {
         self.visit_f64(number as f64)
     }
 
-    fn visit_u64<E: de::Error>(self, number: u64) -> Result<Coordinates, E> {
+    fn visit_u64<E: de::Error>(self, number: u64) -> Result<NestedCoordinates, E> {
         self.visit_f64(number as f64)
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut array: A) -> Result<Coordinates, A::Error> {
-        use Coordinates::{List, Number, Position};
+    fn visit_seq<A: SeqAccess<'de>>(self, mut array: A) -> Result<NestedCoordinates, A::Error> {
+        use NestedCoordinates::{List, Number, Position};
         let mut items = Vec::new();
         while let Some(item) = array.next_element()? {
             items.push(item);

@@ -2,10 +2,10 @@
 
 use crate::columns::Value;
 use crate::error::{Error, Result};
+use crate::formats::import::crs::CrsKind;
 use crate::formats::import::input::quoted;
-use crate::formats::import::sheet::{Reader, Sheet};
-use crate::formats::import::stream::Stream;
-use crate::formats::import::system::System;
+use crate::formats::import::stream::InputStream;
+use crate::formats::import::typed::{RowSink, TypedReader};
 
 /// The longest line, in bytes.
 const LINE_BYTES: usize = 1 << 16;
@@ -19,10 +19,13 @@ pub(crate) fn begins(head: &[u8]) -> bool {
     keywords.any(|keyword| keyword == "EDGE_WEIGHT_TYPE" || SECTIONS.contains(&keyword))
 }
 
-pub(crate) fn open<'a>(stream: Stream<'a>, sheet: &mut Sheet) -> Result<Box<dyn Reader + 'a>> {
-    let column = sheet.add_column("node")?;
+pub(crate) fn open<'a>(
+    stream: InputStream<'a>,
+    sink: &mut RowSink,
+) -> Result<Box<dyn TypedReader + 'a>> {
+    let column = sink.add_column("node")?;
     let mut nodes =
-        Nodes { stream, line: 0, column, weights: String::new(), promised: None, found: 0 };
+        TsplibReader { stream, line: 0, column, weights: String::new(), promised: None, found: 0 };
     loop {
         let Some(line) = nodes.next_line()? else {
             return Err(Error::Malformed(
@@ -38,15 +41,15 @@ pub(crate) fn open<'a>(stream: Stream<'a>, sheet: &mut Sheet) -> Result<Box<dyn 
         }
     }
     let geographic = matches!(&*nodes.weights, "GEO" | "GEOM");
-    sheet.expect_geometry(if geographic { System::Geographic } else { System::Planar });
+    sink.expect_geometry(if geographic { CrsKind::Geographic } else { CrsKind::Planar });
     if nodes.weights == "GEO" {
-        sheet.note("degrees and minutes".into());
+        sink.note("degrees and minutes".into());
     }
     Ok(Box::new(nodes))
 }
 
-struct Nodes<'a> {
-    stream: Stream<'a>,
+struct TsplibReader<'a> {
+    stream: InputStream<'a>,
     line: u64,
     column: usize,
     /// The `EDGE_WEIGHT_TYPE`.
@@ -55,7 +58,7 @@ struct Nodes<'a> {
     found: u64,
 }
 
-impl Nodes<'_> {
+impl TsplibReader<'_> {
     /// The next line that has text, trimmed.
     fn next_line(&mut self) -> Result<Option<String>> {
         let mut bytes = Vec::new();
@@ -87,10 +90,10 @@ impl Nodes<'_> {
     }
 }
 
-impl Reader for Nodes<'_> {
-    fn read(&mut self, sheet: &mut Sheet) -> Result<bool> {
+impl TypedReader for TsplibReader<'_> {
+    fn read(&mut self, sink: &mut RowSink) -> Result<bool> {
         let line = self.next_line()?.filter(|line| line != "EOF" && !line.contains("_SECTION"));
-        sheet.set_line(self.line);
+        sink.set_line(self.line);
         let Some(line) = line else {
             return match self.promised.filter(|&promised| promised != self.found) {
                 None => Ok(false),
@@ -103,10 +106,10 @@ impl Reader for Nodes<'_> {
         self.found += 1;
         match self.node(&line) {
             Some((number, coordinates)) => {
-                sheet.set(self.column, Value::from(number));
-                sheet.set_geometry(&coordinates);
+                sink.set(self.column, Value::from(number));
+                sink.set_geometry(&coordinates);
             }
-            None => sheet.spoil(Error::Malformed(format!(
+            None => sink.reject(Error::Malformed(format!(
                 "expected a node's number and its coordinates, found {}",
                 quoted(line)
             ))),

@@ -3,9 +3,9 @@
 //! Each delimiter is tried. The winner gives a header that names coordinates, above rows of the
 //! header's width. Failing that, it gives rows of one width.
 
-use super::rows::{BLANKS, Rows};
+use super::tokenizer::{BLANKS, Tokenizer};
 use crate::formats::import::roles::{best_fit, is_coordinate, is_missing, is_wkt_point, same_name};
-use crate::formats::import::stream::Stream;
+use crate::formats::import::stream::InputStream;
 use crate::formats::{Header, Import};
 
 /// Commas come late, since they also stand inside numbers and names.
@@ -21,22 +21,28 @@ pub struct Dialect {
     pub has_header: bool,
 }
 
-pub struct Row {
+pub struct SampleRow {
     pub line: u64,
     pub fields: Vec<String>,
     pub comment: bool,
 }
 
 /// The first rows of `head`, which is the whole file if it is `complete`.
-pub fn split(head: &[u8], complete: bool, delimiter: u8, from_line: u64, most: usize) -> Vec<Row> {
-    let mut rows = Rows::new(Stream::new(String::new(), head), delimiter);
+pub fn split(
+    head: &[u8],
+    complete: bool,
+    delimiter: u8,
+    from_line: u64,
+    most: usize,
+) -> Vec<SampleRow> {
+    let mut rows = Tokenizer::new(InputStream::new(String::new(), head), delimiter);
     let mut found = Vec::new();
     // A fault is reported when its row is read in earnest.
     while found.len() < most && rows.advance().unwrap_or(false) {
         if rows.line >= from_line && rows.reach > 0 {
             let fields = (0..).map_while(|column| rows.field(column));
             let fields = fields.map(|field| String::from_utf8_lossy(field).into_owned()).collect();
-            found.push(Row { line: rows.line, fields, comment: rows.comment });
+            found.push(SampleRow { line: rows.line, fields, comment: rows.comment });
         }
     }
     if !complete && (2..most).contains(&found.len()) {
@@ -57,7 +63,7 @@ impl Dialect {
         let delimiters = given.as_ref().map_or(&DELIMITERS[..], std::slice::from_ref);
         let trials = delimiters.iter().rev().map(|&delimiter| {
             let rows = split(head, complete, delimiter, from_line, ROWS);
-            let trial = Trial { rows: &rows, import, axes };
+            let trial = DelimiterTrial { rows: &rows, import, axes };
             let (first, has_header) = trial.start();
             let line = rows.get(first).map_or(from_line, |row| row.line);
             (trial.merit(first, has_header), Self { delimiter, line, has_header })
@@ -75,7 +81,7 @@ fn declared_delimiter(head: &[u8]) -> Option<u8> {
     (delimiter.is_ascii_punctuation() || delimiter == b'\t').then_some(delimiter)
 }
 
-impl Row {
+impl SampleRow {
     /// The width without trailing empty fields.
     pub fn reach(&self) -> usize {
         self.fields.iter().rposition(|field| !field.trim().is_empty()).map_or(0, |last| last + 1)
@@ -105,13 +111,13 @@ impl Row {
 }
 
 /// The rows under one delimiter.
-struct Trial<'a> {
-    rows: &'a [Row],
+struct DelimiterTrial<'a> {
+    rows: &'a [SampleRow],
     import: &'a Import,
     axes: &'a [String],
 }
 
-impl Trial<'_> {
+impl DelimiterTrial<'_> {
     /// The first row that counts, and whether it is a header.
     fn start(&self) -> (usize, bool) {
         match self.import.header {
@@ -176,13 +182,13 @@ impl Trial<'_> {
             None => {
                 has_all(self.axes)
                     || best_fit(&row.fields).is_some()
-                    || (!row.has_point() && self.rows.get(at + 1).is_some_and(Row::has_point))
+                    || (!row.has_point() && self.rows.get(at + 1).is_some_and(SampleRow::has_point))
             }
         }
     }
 
     /// The columns of the coordinates, if they were given as numbers that the row has.
-    fn numbered(&self, row: &Row) -> Option<Vec<usize>> {
+    fn numbered(&self, row: &SampleRow) -> Option<Vec<usize>> {
         let column = |name: &String| {
             name.trim().parse::<usize>().ok()?.checked_sub(1).filter(|&c| c < row.fields.len())
         };
@@ -207,7 +213,8 @@ impl Trial<'_> {
     /// What speaks for the delimiter, the weightiest first.
     fn merit(&self, first: usize, has_header: bool) -> [bool; 5] {
         let Some(row) = self.rows.get(first) else { return [false; 5] };
-        let (regular, wide) = (self.is_regular(first), row.fields.len() > 1);
+        let regular = self.is_regular(first);
+        let wide = row.fields.len() > 1;
         let named = has_header && self.names_coordinates(first);
         let data = (first + usize::from(has_header)..self.rows.len()).find(|&at| self.is_data(at));
         let numeric = data.is_some_and(|at| self.rows[at].numbers().len() == self.rows[at].reach());

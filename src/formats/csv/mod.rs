@@ -1,31 +1,31 @@
 //! Delimited text as people save it: CSV in its dialects, and XYZ.
 
 mod dialect;
-mod rows;
+mod tokenizer;
 mod write;
 
-use dialect::{Dialect, Row, split};
-use rows::{BLANKS, Rows};
+use dialect::{Dialect, SampleRow, split};
+use tokenizer::{BLANKS, Tokenizer};
 pub(super) use write::CsvEncoder;
 
 use super::Import;
 use crate::columns::Value;
 use crate::columns::names::distinct;
 use crate::error::{Error, Result};
-use crate::formats::import::source::{COLUMNS, Field, SAMPLE_ROWS, Source, Survey};
-use crate::formats::import::stream::Stream;
+use crate::formats::import::source::{COLUMNS, Field, Preview, RowSource, SAMPLE_ROWS};
+use crate::formats::import::stream::InputStream;
 use crate::limits::{self, NAME_BYTES};
 
 /// How much of a file its dialect and its sample come from.
 const HEAD_BYTES: usize = 1 << 19;
 
 pub(super) struct CsvSource<'a> {
-    rows: Rows<'a>,
+    rows: Tokenizer<'a>,
     dialect: Dialect,
     columns: Vec<String>,
     /// The fewest fields of a row. Columns after these have no name.
     least: usize,
-    survey: Survey,
+    preview: Preview,
     /// Whether the current row is data that has not been handed out.
     pending: bool,
     /// How many lines among the rows were comments.
@@ -35,7 +35,7 @@ pub(super) struct CsvSource<'a> {
 impl<'a> CsvSource<'a> {
     /// `xyz` says, if that is known, whether a file with no header begins with its coordinates.
     pub fn new(
-        mut stream: Stream<'a>,
+        mut stream: InputStream<'a>,
         import: &Import,
         axes: &[String],
         xyz: Option<bool>,
@@ -47,15 +47,16 @@ impl<'a> CsvSource<'a> {
         let mut sample =
             split(head, complete, delimiter, line + u64::from(has_header), SAMPLE_ROWS);
         sample.retain(|row| !row.comment);
-        let mut rows = Rows::new(stream, delimiter);
+        let mut rows = Tokenizer::new(stream, delimiter);
         let mut any = rows.advance()?;
         while any && (rows.line < line || rows.reach == 0) {
             any = rows.advance()?;
         }
-        let survey =
-            Survey { unnamed: !has_header, semicolons: delimiter == b';', ..<_>::default() };
-        let (columns, pending) = (Vec::new(), !has_header);
-        let mut source = Self { rows, dialect, columns, least: 0, survey, pending, comments: 0 };
+        let preview =
+            Preview { unnamed: !has_header, semicolons: delimiter == b';', ..<_>::default() };
+        let columns = Vec::new();
+        let pending = !has_header;
+        let mut source = Self { rows, dialect, columns, least: 0, preview, pending, comments: 0 };
         source.name_columns(any, &sample).map_err(|cause| source.fault(None, cause))?;
         if !has_header && import.header.is_none() && may_be_numbered(&sample) {
             let why = "this row could be data, or a header that numbers the columns; settle it with --header none or --header 1";
@@ -65,12 +66,12 @@ impl<'a> CsvSource<'a> {
             source.name_axes(&sample, xyz);
         }
         let values =
-            |row: Row| row.fields.into_iter().map(|text| Some(Value::Text(text))).collect();
-        source.survey.rows = sample.into_iter().map(values).collect();
+            |row: SampleRow| row.fields.into_iter().map(|text| Some(Value::Text(text))).collect();
+        source.preview.rows = sample.into_iter().map(values).collect();
         Ok(source)
     }
 
-    fn name_columns(&mut self, any: bool, sample: &[Row]) -> Result<()> {
+    fn name_columns(&mut self, any: bool, sample: &[SampleRow]) -> Result<()> {
         if !any {
             let why = match self.dialect.line {
                 1 => "expected a header, but the input is empty".into(),
@@ -82,7 +83,7 @@ impl<'a> CsvSource<'a> {
         self.least = rows.reach;
         limits::enforce("the number of columns", self.least, COLUMNS)?;
         // Spreadsheets add empty columns at the end, which are dropped.
-        let reaches = sample.iter().map(Row::reach).filter(|&reach| reach <= rows.fields);
+        let reaches = sample.iter().map(SampleRow::reach).filter(|&reach| reach <= rows.fields);
         let width = reaches.fold(self.least, usize::max);
         let name = |column| {
             let field = rows.field(column).filter(|_| self.dialect.has_header).unwrap_or_default();
@@ -94,7 +95,7 @@ impl<'a> CsvSource<'a> {
         };
         let mut names = (0..width).map(name).collect::<Result<Vec<_>>>()?;
         // R's `write.table` numbers the rows, and gives that column no place in the header.
-        let numbered = |(row, number): (&Row, u64)| {
+        let numbered = |(row, number): (&SampleRow, u64)| {
             row.fields.len() == rows.fields + 1 && row.fields[0] == number.to_string()
         };
         if self.dialect.has_header && sample.len() > 1 && sample.iter().zip(1..).all(numbered) {
@@ -106,7 +107,7 @@ impl<'a> CsvSource<'a> {
     }
 
     /// Names the first numbers of an XYZ file.
-    fn name_axes(&mut self, sample: &[Row], xyz: Option<bool>) {
+    fn name_axes(&mut self, sample: &[SampleRow], xyz: Option<bool>) {
         let width = self.columns.len();
         let numbers =
             sample.first().map_or(0, |row| (0..width).take_while(|&c| row.has_number(c)).count());
@@ -121,19 +122,19 @@ impl<'a> CsvSource<'a> {
 }
 
 /// Whether the first row is the `0,1,2` that pandas puts above numbers with fractions.
-fn may_be_numbered(sample: &[Row]) -> bool {
+fn may_be_numbered(sample: &[SampleRow]) -> bool {
     let [first, second, ..] = sample else { return false };
     first.fields.iter().zip(0..).all(|(field, number): (_, u32)| *field == number.to_string())
         && second.fields.iter().any(|field| field.contains('.'))
 }
 
-impl Source for CsvSource<'_> {
+impl RowSource for CsvSource<'_> {
     fn columns(&self) -> &[String] {
         &self.columns
     }
 
-    fn survey(&self) -> &Survey {
-        &self.survey
+    fn preview(&self) -> &Preview {
+        &self.preview
     }
 
     fn advance(&mut self) -> Result<bool> {
@@ -147,7 +148,8 @@ impl Source for CsvSource<'_> {
     }
 
     fn validate(&self) -> Result<()> {
-        let (expected, found) = (self.columns.len(), self.rows.fields);
+        let expected = self.columns.len();
+        let found = self.rows.fields;
         if (found >= self.least && self.rows.reach <= expected) || self.rows.reach == 0 {
             return Ok(());
         }

@@ -46,7 +46,8 @@ impl<'a> PointFields<'a> {
     ) -> Result<()> {
         let collection = self.collection;
         if point.position.len() != self.position.len() {
-            let (expected, found) = (self.position.len(), point.position.len());
+            let expected = self.position.len();
+            let found = point.position.len();
             return Err(Error::Dimensions { expected, found });
         }
         fields.clear();

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::rows::Layout;
+use super::rows::OutputOptions;
 use crate::collection::Collection;
 use crate::columns::{Properties, Value};
 use crate::error::{Error, Result};
@@ -84,12 +84,12 @@ fn line_rows<W: Write>(
     space: Space,
     columns: &[&str],
 ) -> Result<RowWriter<W>> {
-    let layout = Layout {
+    let options = OutputOptions {
         geometry: Geometry::Appended,
         planar: space != Space::Geographic,
         ..<_>::default()
     };
-    RowWriter::begin(out, format, columns.iter().map(|&name| name.into()).collect(), layout)
+    RowWriter::begin(out, format, columns.iter().map(|&name| name.into()).collect(), options)
 }
 
 /// The GeoJSON geometry of a path of at least two positions.
@@ -117,7 +117,8 @@ pub(crate) fn cut_at_meridian(path: &[Position]) -> Vec<Vec<[f64; 2]>> {
         _ => parts.push(vec![from, to]),
     };
     for leg in path.windows(2) {
-        let (from, to) = ([leg[0][0], leg[0][1]], [leg[1][0], leg[1][1]]);
+        let from = [leg[0][0], leg[0][1]];
+        let to = [leg[1][0], leg[1][1]];
         let side = 180_f64.copysign(from[0]);
         if (to[0] - from[0]).abs() <= 180.0 {
             add(from, to);

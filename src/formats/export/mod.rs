@@ -1,12 +1,12 @@
 //! Writing a whole collection, so that a file is either complete or as it was.
 
-#[cfg(any(feature = "flatgeobuf", feature = "parquet"))]
-pub(super) mod census;
 pub(super) mod encoder;
 pub(super) mod fields;
 pub(super) mod lines;
 pub(super) mod rows;
 pub(super) mod table;
+#[cfg(any(feature = "flatgeobuf", feature = "parquet"))]
+pub(super) mod types;
 
 use std::fs::File;
 use std::io::Write;

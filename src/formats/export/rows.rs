@@ -20,7 +20,7 @@ const BUFFER: usize = 1 << 16;
 
 /// What some formats need to know of rows besides their names.
 #[derive(Default)]
-pub(crate) struct Layout {
+pub(crate) struct OutputOptions {
     pub geometry: Geometry,
     pub planar: bool,
     pub escape_formulas: bool,
@@ -54,17 +54,18 @@ impl<W: Write> RowWriter<W> {
         columns: impl IntoIterator<Item = S>,
     ) -> Result<Self> {
         let names = distinct(columns.into_iter().map(Into::into).collect());
-        Self::begin(out, format, names, Layout::default())
+        Self::begin(out, format, names, OutputOptions::default())
     }
 
     pub(crate) fn begin(
         out: W,
         format: Format,
         names: Vec<String>,
-        layout: Layout,
+        options: OutputOptions,
     ) -> Result<Self> {
-        let (mut buffer, columns) = (Vec::new(), names.len());
-        let Layout { geometry, planar, escape_formulas } = layout;
+        let mut buffer = Vec::new();
+        let columns = names.len();
+        let OutputOptions { geometry, planar, escape_formulas } = options;
         let encoder: Box<dyn Encoder> = match format {
             Format::Table => Box::new(TableEncoder::new(&names)),
             Format::Csv => Box::new(CsvEncoder::begin(&mut buffer, &names, escape_formulas)),
@@ -155,9 +156,12 @@ impl<'a, W: Write> PointWriter<'a, W> {
         escape_formulas: bool,
     ) -> Result<Self> {
         let planar = fields.collection.space() != Space::Geographic;
-        let layout =
-            Layout { geometry: Geometry::Point(fields.position.clone()), planar, escape_formulas };
-        Ok(Self { rows: RowWriter::begin(out, format, fields.names.clone(), layout)?, fields })
+        let options = OutputOptions {
+            geometry: Geometry::Point(fields.position.clone()),
+            planar,
+            escape_formulas,
+        };
+        Ok(Self { rows: RowWriter::begin(out, format, fields.names.clone(), options)?, fields })
     }
 
     /// Sets what the `query` column, if there is one, holds from here on.

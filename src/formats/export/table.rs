@@ -57,7 +57,8 @@ impl TableEncoder {
 
 impl Encoder for TableEncoder {
     fn row(&mut self, out: &mut Vec<u8>, fields: &[Option<Value>]) {
-        let (mut row, mut plain) = (Vec::with_capacity(fields.len()), Vec::new());
+        let mut row = Vec::with_capacity(fields.len());
+        let mut plain = Vec::new();
         for (column, field) in fields.iter().enumerate() {
             let value = field.as_ref().unwrap_or(&Value::Null);
             plain.clear();

@@ -12,19 +12,19 @@ use super::{MAGIC, PLANAR};
 use crate::columns::Value;
 use crate::error::{Error, Result};
 use crate::formats::from_json;
-use crate::formats::import::binary::{Number, cut_short, damaged, guarded, hex};
-use crate::formats::import::sheet::{Reader, Sheet, not_a_point};
-use crate::formats::import::system::System;
-use crate::formats::vertex::{Vertex, type_name};
+use crate::formats::import::binary::{NumberType, cut_short, damaged, guarded, hex};
+use crate::formats::import::crs::CrsKind;
+use crate::formats::import::typed::{RowSink, TypedReader, not_a_point};
+use crate::formats::vertex::{FeaturePoint, type_name};
 use crate::limits::{self, RECORD_BYTES};
 
 const FORMAT: &str = "FlatGeobuf";
 
-pub(in crate::formats) fn open(file: File, sheet: &mut Sheet) -> Result<Box<dyn Reader>> {
-    guarded(FORMAT, || Ok(Box::new(Features::open(file, sheet)?) as _))
+pub(in crate::formats) fn open(file: File, sink: &mut RowSink) -> Result<Box<dyn TypedReader>> {
+    guarded(FORMAT, || Ok(Box::new(FlatGeobufReader::open(file, sink)?) as _))
 }
 
-struct Features {
+struct FlatGeobufReader {
     input: BufReader<File>,
     buffer: Vec<u8>,
     /// The type of every geometry, unless each has its own.
@@ -35,13 +35,16 @@ struct Features {
     measures: Option<usize>,
 }
 
-impl Features {
-    fn open(file: File, sheet: &mut Sheet) -> Result<Self> {
-        let (length, mut input) = (file.metadata()?.len(), BufReader::with_capacity(1 << 16, file));
-        let (mut magic, mut buffer) = ([0; 8], Vec::new());
+impl FlatGeobufReader {
+    fn open(file: File, sink: &mut RowSink) -> Result<Self> {
+        let length = file.metadata()?.len();
+        let mut input = BufReader::with_capacity(1 << 16, file);
+        let mut magic = [0; 8];
+        let mut buffer = Vec::new();
         input.read_exact(&mut magic)?;
         if magic[3] != MAGIC[3] {
-            let (found, known) = (magic[3], MAGIC[3]);
+            let found = magic[3];
+            let known = MAGIC[3];
             let reason = format!("the file is FlatGeobuf version {found}; version {known} is read");
             return Err(Error::Malformed(reason));
         }
@@ -64,16 +67,17 @@ impl Features {
         }
         let left = (count > 0).then_some(count);
         if let Some(count) = left {
-            sheet.expect_rows(count);
+            sink.expect_rows(count);
         }
-        sheet.expect_geometry(system_of(&header));
+        sink.expect_geometry(system_of(&header));
         let columns = header.columns().into_iter().flatten();
-        let columns = columns.map(|column| Ok((sheet.add_column(column.name())?, column.type_())));
-        let (kind, columns) = (header.geometry_type(), columns.collect::<Result<_>>()?);
+        let columns = columns.map(|column| Ok((sink.add_column(column.name())?, column.type_())));
+        let kind = header.geometry_type();
+        let columns = columns.collect::<Result<_>>()?;
         Ok(Self { input, buffer, kind, columns, left, measures: None })
     }
 
-    fn next(&mut self, sheet: &mut Sheet) -> Result<bool> {
+    fn next(&mut self, sink: &mut RowSink) -> Result<bool> {
         match (self.input.fill_buf()?.is_empty(), self.left) {
             (true, None | Some(0)) => return Ok(false),
             (false, Some(0)) => {
@@ -84,18 +88,21 @@ impl Features {
         read_table(&mut self.input, &mut self.buffer, "a feature")?;
         let feature = size_prefixed_root_as_feature(&self.buffer);
         let feature = feature.map_err(|_| damaged(FORMAT, "a feature makes no sense"))?;
-        self.properties(&feature, sheet)?;
-        match feature.geometry().map_or(Ok(Vertex::EMPTY), |shape| vertex_of(&shape, self.kind)) {
-            Ok(vertex) => vertex.place(sheet, &mut self.measures)?,
-            Err(cause) => sheet.spoil(cause),
+        self.properties(&feature, sink)?;
+        match feature
+            .geometry()
+            .map_or(Ok(FeaturePoint::EMPTY), |shape| vertex_of(&shape, self.kind))
+        {
+            Ok(vertex) => vertex.place(sink, &mut self.measures)?,
+            Err(cause) => sink.reject(cause),
         }
         Ok(true)
     }
 
-    fn properties(&self, feature: &Feature, sheet: &mut Sheet) -> Result<()> {
+    fn properties(&self, feature: &Feature, sink: &mut RowSink) -> Result<()> {
         let mut own = Vec::new();
         for column in feature.columns().into_iter().flatten() {
-            own.push((sheet.column(column.name())?, column.type_()));
+            own.push((sink.column(column.name())?, column.type_()));
         }
         let columns = if own.is_empty() { &self.columns } else { &own };
         let mut bytes = feature.properties().map_or(&[][..], |bytes| bytes.bytes());
@@ -104,9 +111,9 @@ impl Features {
             bytes = rest;
             let field = columns.get(usize::from(u16::from_le_bytes(index)));
             match field.and_then(|&(column, kind)| Some((column, take_value(&mut bytes, kind)?))) {
-                Some((column, value)) => sheet.set(column, value),
+                Some((column, value)) => sink.set(column, value),
                 None => {
-                    sheet.spoil(damaged(FORMAT, "the properties of a feature make no sense"));
+                    sink.reject(damaged(FORMAT, "the properties of a feature make no sense"));
                     break;
                 }
             }
@@ -115,9 +122,9 @@ impl Features {
     }
 }
 
-impl Reader for Features {
-    fn read(&mut self, sheet: &mut Sheet) -> Result<bool> {
-        guarded(FORMAT, || self.next(sheet))
+impl TypedReader for FlatGeobufReader {
+    fn read(&mut self, sink: &mut RowSink) -> Result<bool> {
+        guarded(FORMAT, || self.next(sink))
     }
 }
 
@@ -132,28 +139,28 @@ fn read_table(input: &mut impl Read, buffer: &mut Vec<u8>, what: &str) -> Result
     Ok(input.read_exact(&mut buffer[4..])?)
 }
 
-fn system_of(header: &Header) -> System {
+fn system_of(header: &Header) -> CrsKind {
     let Some(crs) = header.crs() else {
-        return if header.metadata() == Some(PLANAR) { System::Planar } else { System::Unknown };
+        return if header.metadata() == Some(PLANAR) { CrsKind::Planar } else { CrsKind::Unknown };
     };
     let authority = crs.org().unwrap_or("EPSG");
     match (crs.wkt().filter(|wkt| !wkt.is_empty()), crs.code_string(), crs.code()) {
-        (Some(wkt), ..) => System::of_wkt(wkt),
-        (_, _, code @ 1..) => System::of_name(&format!("{authority}:{code}")),
-        (_, Some(code), _) => System::of_name(&format!("{authority}:{code}")),
-        _ => System::Unknown,
+        (Some(wkt), ..) => CrsKind::of_wkt(wkt),
+        (_, _, code @ 1..) => CrsKind::of_name(&format!("{authority}:{code}")),
+        (_, Some(code), _) => CrsKind::of_name(&format!("{authority}:{code}")),
+        _ => CrsKind::Unknown,
     }
 }
 
-fn vertex_of(shape: &Geometry, declared: GeometryType) -> Result<Vertex> {
+fn vertex_of(shape: &Geometry, declared: GeometryType) -> Result<FeaturePoint> {
     let kind = if declared == GeometryType::Unknown { shape.type_() } else { declared };
     let of_points = matches!(kind, GeometryType::Point | GeometryType::MultiPoint);
     match shape.xy().filter(|xy| !xy.is_empty()) {
-        None if shape.parts().is_none_or(|parts| parts.is_empty()) => Ok(Vertex::EMPTY),
+        None if shape.parts().is_none_or(|parts| parts.is_empty()) => Ok(FeaturePoint::EMPTY),
         Some(xy) if of_points && xy.len() == 2 => {
             let [z, m] = [shape.z(), shape.m()]
                 .map(|values| values.and_then(|values| values.iter().next()).unwrap_or(f64::NAN));
-            Ok(Vertex { x: xy.get(0), y: xy.get(1), z, m })
+            Ok(FeaturePoint { x: xy.get(0), y: xy.get(1), z, m })
         }
         _ if kind == GeometryType::Point => Err(damaged(FORMAT, "a point makes no sense")),
         _ => Err(not_a_point(type_name(kind.0.into()))),
@@ -163,16 +170,16 @@ fn vertex_of(shape: &Geometry, declared: GeometryType) -> Result<Vertex> {
 fn take_value(bytes: &mut &[u8], kind: ColumnType) -> Option<Value> {
     let (number, size) = match kind {
         ColumnType::Bool => return Some(Value::Bool(*bytes.split_off_first()? != 0)),
-        ColumnType::Byte => (Number::Signed, 1),
-        ColumnType::UByte => (Number::Unsigned, 1),
-        ColumnType::Short => (Number::Signed, 2),
-        ColumnType::UShort => (Number::Unsigned, 2),
-        ColumnType::Int => (Number::Signed, 4),
-        ColumnType::UInt => (Number::Unsigned, 4),
-        ColumnType::Long => (Number::Signed, 8),
-        ColumnType::ULong => (Number::Unsigned, 8),
-        ColumnType::Float => (Number::Float, 4),
-        ColumnType::Double => (Number::Float, 8),
+        ColumnType::Byte => (NumberType::Signed, 1),
+        ColumnType::UByte => (NumberType::Unsigned, 1),
+        ColumnType::Short => (NumberType::Signed, 2),
+        ColumnType::UShort => (NumberType::Unsigned, 2),
+        ColumnType::Int => (NumberType::Signed, 4),
+        ColumnType::UInt => (NumberType::Unsigned, 4),
+        ColumnType::Long => (NumberType::Signed, 8),
+        ColumnType::ULong => (NumberType::Unsigned, 8),
+        ColumnType::Float => (NumberType::Float, 4),
+        ColumnType::Double => (NumberType::Float, 8),
         _ => {
             let length = u32::from_le_bytes(bytes.split_off(..4)?.try_into().ok()?);
             let content = bytes.split_off(..length as usize)?;

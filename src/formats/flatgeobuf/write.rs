@@ -11,8 +11,8 @@ use flatgeobuf::{
 use super::{MAGIC, PLANAR};
 use crate::collection::Collection;
 use crate::error::{Error, Result};
-use crate::formats::export::census::{Census, Kind, present};
 use crate::formats::export::fields::PointFields;
+use crate::formats::export::types::{ColumnTypes, ExportType, present};
 use crate::geometry::Space;
 
 pub(in crate::formats) fn write(
@@ -28,16 +28,18 @@ pub(in crate::formats) fn write(
         return Err(Error::invalid("format", reason));
     }
     let fields = PointFields::new(collection, false, false);
-    let Census { kinds, extent } = Census::of(collection, &fields)?;
+    let ColumnTypes { kinds, extent } = ColumnTypes::of(collection, &fields)?;
     let kept: Vec<_> = (0..kinds.len()).filter(|at| !fields.position.contains(at)).collect();
 
-    let (mut out, mut builder) = (BufWriter::with_capacity(1 << 16, out), FlatBufferBuilder::new());
+    let mut out = BufWriter::with_capacity(1 << 16, out);
+    let mut builder = FlatBufferBuilder::new();
     let columns = kept.iter().map(|&at| (&*fields.names[at], kinds[at]));
     build_header(&mut builder, collection, columns, extent);
     out.write_all(&MAGIC)?;
     out.write_all(builder.finished_data())?;
 
-    let (mut row, mut properties) = (Vec::new(), Vec::new());
+    let mut row = Vec::new();
+    let mut properties = Vec::new();
     let mut ticker = collection.monitor.ticker("writing", collection.len());
     for point in collection.points()? {
         let point = point?;
@@ -49,7 +51,7 @@ pub(in crate::formats) fn write(
             properties.extend(index.to_le_bytes());
             let start = properties.len();
             kinds[at].put(&mut properties, value);
-            if matches!(kinds[at], Kind::Text | Kind::Json) {
+            if matches!(kinds[at], ExportType::Text | ExportType::Json) {
                 let length = (properties.len() - start) as u32;
                 properties.splice(start..start, length.to_le_bytes());
             }
@@ -65,17 +67,17 @@ pub(in crate::formats) fn write(
 fn build_header<'a>(
     builder: &mut FlatBufferBuilder,
     collection: &Collection,
-    columns: impl Iterator<Item = (&'a str, Kind)>,
+    columns: impl Iterator<Item = (&'a str, ExportType)>,
     extent: Option<[f64; 4]>,
 ) {
     let column = |(name, kind)| {
         let type_ = match kind {
-            Kind::Bool => ColumnType::Bool,
-            Kind::Signed => ColumnType::Long,
-            Kind::Unsigned => ColumnType::ULong,
-            Kind::Float => ColumnType::Double,
-            Kind::Json => ColumnType::Json,
-            Kind::Text => ColumnType::String,
+            ExportType::Bool => ColumnType::Bool,
+            ExportType::Signed => ColumnType::Long,
+            ExportType::Unsigned => ColumnType::ULong,
+            ExportType::Float => ColumnType::Double,
+            ExportType::Json => ColumnType::Json,
+            ExportType::Text => ColumnType::String,
         };
         let name = Some(builder.create_string(name));
         Column::create(builder, &ColumnArgs { name, type_, ..Default::default() })

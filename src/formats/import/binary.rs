@@ -38,13 +38,13 @@ pub(crate) fn guarded<T>(format: &str, call: impl FnOnce() -> Result<T>) -> Resu
 
 /// How the bytes of a number are to be read.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Number {
+pub(crate) enum NumberType {
     Signed,
     Unsigned,
     Float,
 }
 
-impl Number {
+impl NumberType {
     /// Reads 1 to 8 bytes, least significant first. A float has 4 or 8.
     pub fn value(self, bytes: &[u8]) -> Value {
         let bits = bytes.iter().rev().fold(0, |bits, &byte| bits << 8 | u64::from(byte));
@@ -75,7 +75,8 @@ pub(crate) fn hex(bytes: &[u8]) -> String {
 pub(crate) fn date(days: i64) -> String {
     // Years that begin in March end with their leap day, and repeat every 146,097 days.
     let days = i128::from(days) + 719_468;
-    let (era, day) = (days.div_euclid(146_097), days.rem_euclid(146_097));
+    let era = days.div_euclid(146_097);
+    let day = days.rem_euclid(146_097);
     let year = (day - day / 1460 + day / 36_524 - day / 146_096) / 365;
     let day = day - (365 * year + year / 4 - year / 100);
     let month = (5 * day + 2) / 153;
@@ -86,8 +87,11 @@ pub(crate) fn date(days: i64) -> String {
 /// The time of day, from ticks of 10<sup>-digits</sup> seconds since midnight.
 pub(crate) fn time(ticks: i64, digits: u32) -> String {
     let second = 10_i64.pow(digits);
-    let (seconds, rest) = (ticks.div_euclid(second), ticks.rem_euclid(second));
-    let (hours, minutes, width) = (seconds / 3600, seconds / 60 % 60, digits as usize);
+    let seconds = ticks.div_euclid(second);
+    let rest = ticks.rem_euclid(second);
+    let hours = seconds / 3600;
+    let minutes = seconds / 60 % 60;
+    let width = digits as usize;
     let text = format!("{hours:02}:{minutes:02}:{:02}.{rest:0width$}", seconds % 60);
     text.trim_end_matches('0').trim_end_matches('.').to_owned()
 }

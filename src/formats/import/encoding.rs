@@ -11,14 +11,14 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::input::quoted;
-use super::stream::{Stream, blame};
+use super::stream::{InputStream, blame};
 use crate::error::{Error, Result};
 
 /// How much text an encoding is judged by.
 const EVIDENCE: usize = 1 << 17;
 
 /// The encoding of a stream, once it is known.
-pub(crate) type Found = Rc<Cell<Option<&'static Encoding>>>;
+pub(crate) type DetectedEncoding = Rc<Cell<Option<&'static Encoding>>>;
 
 pub(crate) fn named(label: &str) -> Result<&'static Encoding> {
     let plain = label.to_ascii_lowercase().replace("latin-", "latin");
@@ -30,9 +30,9 @@ pub(crate) fn named(label: &str) -> Result<&'static Encoding> {
 
 /// Decodes a stream. A byte-order mark outranks `given`, which outranks every guess.
 pub(crate) fn decode<'a>(
-    mut stream: Stream<'a>,
+    mut stream: InputStream<'a>,
     given: Option<&'static Encoding>,
-) -> Result<(Stream<'a>, Found)> {
+) -> Result<(InputStream<'a>, DetectedEncoding)> {
     let head = stream.head(1024)?;
     if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
         return Err(Error::Malformed("the text is UTF-32; save it as UTF-8".into()));
@@ -43,8 +43,10 @@ pub(crate) fn decode<'a>(
     let found = Rc::new(Cell::new(known));
     if known != Some(UTF_8) {
         let decoder = known.map(Encoding::new_decoder_without_bom_handling);
-        let (found, text) = (found.clone(), io::Cursor::default());
-        stream = stream.through(|bytes| Decoded { bytes, found, decoder, text, ended: false });
+        let found = found.clone();
+        let text = io::Cursor::default();
+        stream =
+            stream.through(|bytes| DecodingReader { bytes, found, decoder, text, ended: false });
     }
     Ok((stream, found))
 }
@@ -65,8 +67,9 @@ fn evident(head: &[u8]) -> Option<&'static Encoding> {
 
 /// Tells UTF-8 from Windows-1252. Text that looks like a third encoding is refused, since the
 /// guess is not sure enough to be stored.
-fn judge(bytes: &[u8]) -> Result<&'static Encoding> {
-    let (mut sound, mut broken) = (0, 0);
+fn guess_encoding(bytes: &[u8]) -> Result<&'static Encoding> {
+    let mut sound = 0;
+    let mut broken = 0;
     for chunk in bytes.utf8_chunks() {
         sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
         broken += usize::from(!chunk.invalid().is_empty());
@@ -101,26 +104,27 @@ fn is_implausible(text: &str) -> bool {
     10 * letters.windows(3).filter(odd).count() > letters.iter().filter(|c| !c.is_ascii()).count()
 }
 
-struct Decoded<'a> {
-    bytes: Stream<'a>,
-    found: Found,
+struct DecodingReader<'a> {
+    bytes: InputStream<'a>,
+    found: DetectedEncoding,
     /// None while the bytes can pass as they are.
     decoder: Option<Decoder>,
     text: io::Cursor<Vec<u8>>,
     ended: bool,
 }
 
-impl Read for Decoded<'_> {
+impl Read for DecodingReader<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         if self.found.get().is_none() && !self.bytes.fill_buf()?.is_ascii() {
-            let verdict = self.bytes.head(EVIDENCE).and_then(judge);
+            let verdict = self.bytes.head(EVIDENCE).and_then(guess_encoding);
             let encoding = verdict.map_err(|e| io::Error::other(blame(self.bytes.name(), e)))?;
             self.found.set(Some(encoding));
             self.decoder = (encoding != UTF_8).then(|| encoding.new_decoder_without_bom_handling());
         }
         let Some(decoder) = &mut self.decoder else { return self.bytes.read(out) };
         while self.text.fill_buf()?.is_empty() && !self.ended {
-            let (bytes, text) = (self.bytes.fill_buf()?, self.text.get_mut());
+            let bytes = self.bytes.fill_buf()?;
+            let text = self.text.get_mut();
             text.resize(bytes.len().min(4096) + 16, 0);
             let (outcome, read, written) =
                 decoder.decode_to_utf8_without_replacement(bytes, text, bytes.is_empty());

@@ -9,7 +9,7 @@ use std::rc::Rc;
 
 use flate2::read::MultiGzDecoder;
 
-use super::stream::Stream;
+use super::stream::InputStream;
 use crate::error::{Error, Result};
 
 /// A file or a stream to read. Gzip is recognised by its first bytes, whatever the name.
@@ -56,24 +56,24 @@ impl<'a> Input<'a> {
     }
 
     /// Opens UTF-8 text, and passes its byte-order mark.
-    pub(crate) fn open(self, tally: &Rc<Cell<u64>>) -> Result<Stream<'a>> {
+    pub(crate) fn open(self, bytes_read: &Rc<Cell<u64>>) -> Result<InputStream<'a>> {
         const MARK: &[u8] = b"\xef\xbb\xbf";
-        let mut stream = self.open_bytes(tally)?.0;
+        let mut stream = self.open_bytes(bytes_read)?.0;
         if stream.head(MARK.len())? == MARK {
             stream.consume(MARK.len());
         }
         Ok(stream)
     }
 
-    /// Opens the input, and says whether it is gzip. `tally` rises by each stored byte that is
+    /// Opens the input, and says whether it is gzip. `bytes_read` rises by each stored byte that is
     /// read.
-    pub(crate) fn open_bytes(self, tally: &Rc<Cell<u64>>) -> Result<(Stream<'a>, bool)> {
+    pub(crate) fn open_bytes(self, bytes_read: &Rc<Cell<u64>>) -> Result<(InputStream<'a>, bool)> {
         let Self { name, origin } = self;
         let stored: Box<dyn Read + 'a> = match origin {
             Origin::Path(path) => Box::new(File::open(&path).map_err(|e| Error::io(&path, e))?),
             Origin::Reader(reader) => reader,
         };
-        let mut stream = Stream::new(name, Tallied(stored, tally.clone()));
+        let mut stream = InputStream::new(name, CountingReader(stored, bytes_read.clone()));
         let compressed = stream.head(2)? == b"\x1f\x8b";
         Ok((if compressed { stream.through(MultiGzDecoder::new) } else { stream }, compressed))
     }
@@ -85,9 +85,9 @@ impl fmt::Debug for Input<'_> {
     }
 }
 
-struct Tallied<R>(R, Rc<Cell<u64>>);
+struct CountingReader<R>(R, Rc<Cell<u64>>);
 
-impl<R: Read> Read for Tallied<R> {
+impl<R: Read> Read for CountingReader<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         loop {
             match self.0.read(out) {

@@ -2,11 +2,11 @@
 
 use std::cell::Cell;
 
-use super::recognise::Opened;
-use super::roles::{Locator, Roles};
-use super::source::{Field, Source};
+use super::crs::CrsKind;
+use super::recognise::OpenInput;
+use super::roles::{ColumnRoles, PositionLocator};
+use super::source::{Field, RowSource};
 use super::stream::blame;
-use super::system::System;
 use crate::collection::Loader;
 use crate::columns::names::unused;
 use crate::columns::{Extras, Value};
@@ -21,13 +21,13 @@ use crate::txn::Change;
 /// How many bad rows, and how many ways of reading a file, a summary describes.
 const DESCRIBED: usize = 10;
 
-pub(crate) struct Load<'a, 'tx> {
+pub(crate) struct ImportRun<'a, 'tx> {
     import: &'a Import,
     pub loader: Loader<'a, 'tx>,
     pub summary: Imported,
     monitor: Monitor,
     /// The bytes read since the monitor was last told.
-    tally: &'a Cell<u64>,
+    bytes_read: &'a Cell<u64>,
     any_good: bool,
     /// Rows with an empty key and no id.
     keyless: u64,
@@ -35,7 +35,7 @@ pub(crate) struct Load<'a, 'tx> {
 
 /// Where the schema has the properties of a file.
 #[derive(Default)]
-struct Places {
+struct PropertyPlaces {
     /// How many of the file's columns have been seen.
     seen: usize,
     columns: Vec<(usize, u64)>,
@@ -44,13 +44,13 @@ struct Places {
     encoded: Vec<u8>,
 }
 
-impl<'a, 'tx> Load<'a, 'tx> {
+impl<'a, 'tx> ImportRun<'a, 'tx> {
     pub fn new(
         import: &'a Import,
         loader: Loader<'a, 'tx>,
         space: Space,
         monitor: Monitor,
-        tally: &'a Cell<u64>,
+        bytes_read: &'a Cell<u64>,
     ) -> Self {
         let summary = Imported {
             space,
@@ -65,11 +65,12 @@ impl<'a, 'tx> Load<'a, 'tx> {
             bad: 0,
             faults: Vec::new(),
         };
-        Self { import, loader, summary, monitor, tally, any_good: false, keyless: 0 }
+        Self { import, loader, summary, monitor, bytes_read, any_good: false, keyless: 0 }
     }
 
-    pub fn file(&mut self, mut file: Opened, mut roles: Roles) -> Result<()> {
-        let (source, mut places) = (&mut *file.source, Places::default());
+    pub fn file(&mut self, mut file: OpenInput, mut roles: ColumnRoles) -> Result<()> {
+        let source = &mut *file.source;
+        let mut places = PropertyPlaces::default();
         if self.summary.coordinates.is_empty() {
             self.summary.coordinates = roles.locator.names(source.columns());
         }
@@ -87,22 +88,22 @@ impl<'a, 'tx> Load<'a, 'tx> {
                 }
                 outcome => outcome?,
             }
-            if self.tally.get() > 0 {
-                self.monitor.advance(self.tally.take())?;
+            if self.bytes_read.get() > 0 {
+                self.monitor.advance(self.bytes_read.take())?;
             }
         }
-        if matches!(roles.locator, Locator::Point { column: None, .. })
-            && (source.survey().system, roles.space) == (Some(System::Planar), Space::Geographic)
+        if matches!(roles.locator, PositionLocator::Point { column: None, .. })
+            && (source.preview().system, roles.space) == (Some(CrsKind::Planar), Space::Geographic)
             && self.import.geographic.is_none()
         {
             let why = "it declares a projected system only after its points; give --planar";
             return Err(blame(&file.name, Error::Malformed(why.into())));
         }
         self.describe(&file, &roles);
-        self.monitor.advance(self.tally.take())
+        self.monitor.advance(self.bytes_read.take())
     }
 
-    fn describe(&mut self, file: &Opened, roles: &Roles) {
+    fn describe(&mut self, file: &OpenInput, roles: &ColumnRoles) {
         for note in roles.notes(self.import, &*file.source) {
             if !self.summary.notes.contains(&note) {
                 self.summary.notes.push(note);
@@ -114,7 +115,8 @@ impl<'a, 'tx> Load<'a, 'tx> {
         if coordinates != self.summary.coordinates {
             parts.push(format!("positions from {}", coordinates.join(",")));
         }
-        let (readings, reading) = (&mut self.summary.readings, format!(": {}", parts.join(", ")));
+        let readings = &mut self.summary.readings;
+        let reading = format!(": {}", parts.join(", "));
         if readings.len() < DESCRIBED && !readings.iter().any(|known| known.ends_with(&reading)) {
             readings.push(format!("{}{reading}", file.name));
         }
@@ -122,12 +124,13 @@ impl<'a, 'tx> Load<'a, 'tx> {
 
     fn place_columns(
         &mut self,
-        source: &dyn Source,
-        roles: &mut Roles,
-        places: &mut Places,
+        source: &dyn RowSource,
+        roles: &mut ColumnRoles,
+        places: &mut PropertyPlaces,
     ) -> Result<()> {
-        let (schema, summary, names) =
-            (&mut self.loader.schema, &mut self.summary, source.columns());
+        let schema = &mut self.loader.schema;
+        let summary = &mut self.summary;
+        let names = source.columns();
         roles.inherit(self.import, source, schema);
         for (known, column) in [
             (&mut schema.key, roles.key),
@@ -155,7 +158,7 @@ impl<'a, 'tx> Load<'a, 'tx> {
     }
 
     #[cold]
-    fn place_spare(&mut self, source: &dyn Source, axis: usize) -> Result<u64> {
+    fn place_spare(&mut self, source: &dyn RowSource, axis: usize) -> Result<u64> {
         let name =
             ["x", "y", "z"].get(axis).map_or_else(|| format!("x{}", axis + 1), |&n| n.into());
         let name = unused(&name, |name| source.columns().iter().any(|column| column == name));
@@ -163,7 +166,12 @@ impl<'a, 'tx> Load<'a, 'tx> {
     }
 
     #[inline]
-    fn row(&mut self, source: &dyn Source, roles: &mut Roles, places: &mut Places) -> Result<()> {
+    fn row(
+        &mut self,
+        source: &dyn RowSource,
+        roles: &mut ColumnRoles,
+        places: &mut PropertyPlaces,
+    ) -> Result<()> {
         let Some(position) = roles.position(source)? else {
             self.summary.empty += 1;
             return Ok(());

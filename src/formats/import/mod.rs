@@ -2,15 +2,15 @@
 
 #[cfg(any(feature = "flatgeobuf", feature = "las", feature = "npy", feature = "parquet"))]
 pub(super) mod binary;
+pub(super) mod crs;
 pub(super) mod encoding;
 pub(super) mod input;
 pub(super) mod load;
 pub(super) mod recognise;
 pub(super) mod roles;
-pub(super) mod sheet;
 pub(super) mod source;
 pub(super) mod stream;
-pub(super) mod system;
+pub(super) mod typed;
 
 use std::fmt;
 use std::rc::Rc;
@@ -20,10 +20,10 @@ use crate::database::Transaction;
 use crate::error::{Error, Result};
 use crate::formats::{Format, Input};
 use crate::geometry::{Position, Space};
-use load::Load;
-use recognise::Opener;
-use roles::Roles;
-use source::Source;
+use load::ImportRun;
+use recognise::InputOpener;
+use roles::ColumnRoles;
+use source::RowSource;
 
 /// How to read files of points.
 ///
@@ -183,26 +183,29 @@ impl Import {
             Err(Error::NoSuchCollection { .. }) => None,
             other => Some(other?),
         };
-        let (created, tally, monitor) = (existing.is_none(), &Rc::default(), &transaction.monitor);
+        let created = existing.is_none();
+        let bytes_read = &Rc::default();
+        let monitor = &transaction.monitor;
         let target = existing.as_ref().map(|points| (points.space(), points.axis_names()));
         let mut inputs = inputs.into_iter();
         let first = inputs.next().ok_or_else(|| Error::invalid("import", "it has no input"))?;
         monitor.begin("reading", size);
         let axes = target.map_or(&[][..], |(_, axes)| axes);
-        let first = Opener { import: self, axes, tally, monitor }.open(first)?;
-        let roles = Roles::assign(self, &*first.source, target)?;
+        let first = InputOpener { import: self, axes, bytes_read, monitor }.open(first)?;
+        let roles = ColumnRoles::assign(self, &*first.source, target)?;
         let space = roles.space;
         let load = |mut points: CollectionMut| {
             let names = roles.axis_names(&*first.source).filter(|_| points.is_empty());
-            let mut load = Load::new(self, points.loader()?, space, monitor.clone(), tally);
+            let mut load =
+                ImportRun::new(self, points.loader()?, space, monitor.clone(), bytes_read);
             if let Some(names) = names {
                 load.loader.schema.axes = names;
             }
             load.file(first, roles)?;
             for input in inputs {
                 let axes = &load.loader.schema.axes;
-                let file = Opener { import: self, axes, tally, monitor }.open(input)?;
-                let roles = Roles::assign(self, &*file.source, Some((space, axes)))?;
+                let file = InputOpener { import: self, axes, bytes_read, monitor }.open(input)?;
+                let roles = ColumnRoles::assign(self, &*file.source, Some((space, axes)))?;
                 load.file(file, roles)?;
             }
             load.finish()
@@ -223,10 +226,12 @@ impl Import {
         input: Input<'a>,
     ) -> Result<Positions<'a>> {
         self.validate()?;
-        let (axes, monitor) = (collection.axis_names(), &collection.monitor);
-        let source =
-            Opener { import: self, axes, tally: &Rc::default(), monitor }.open(input)?.source;
-        let roles = Roles::assign(self, &*source, Some((collection.space(), axes)))?;
+        let axes = collection.axis_names();
+        let monitor = &collection.monitor;
+        let source = InputOpener { import: self, axes, bytes_read: &Rc::default(), monitor }
+            .open(input)?
+            .source;
+        let roles = ColumnRoles::assign(self, &*source, Some((collection.space(), axes)))?;
         Ok(Positions { roles, source, ended: false })
     }
 
@@ -248,8 +253,8 @@ impl Import {
 /// after an error.
 #[must_use = "iterators are lazy"]
 pub struct Positions<'a> {
-    source: Box<dyn Source + 'a>,
-    roles: Roles,
+    source: Box<dyn RowSource + 'a>,
+    roles: ColumnRoles,
     ended: bool,
 }
 

@@ -5,29 +5,29 @@ use std::fs::File;
 use std::io::Seek;
 use std::rc::Rc;
 
-use super::encoding::{self, Found};
-use super::sheet::{Reader, Sheet, SheetSource};
-use super::source::Source;
-use super::stream::{Stream, blame};
+use super::encoding::{self, DetectedEncoding};
+use super::source::RowSource;
+use super::stream::{InputStream, blame};
+use super::typed::{RowSink, TypedReader, TypedSource};
 use crate::error::{Error, Result};
 use crate::formats::csv::CsvSource;
 use crate::formats::{Format, Import, Input, format, json, tsplib};
 use crate::monitor::Monitor;
 
 /// An input that is ready to be read.
-pub(crate) struct Opened<'a> {
-    pub source: Box<dyn Source + 'a>,
+pub(crate) struct OpenInput<'a> {
+    pub source: Box<dyn RowSource + 'a>,
     pub name: String,
     format: Format,
-    encoding: Found,
+    encoding: DetectedEncoding,
 }
 
-impl Opened<'_> {
+impl OpenInput<'_> {
     /// The format and its dialect. The encoding is known only once the file has been read.
     pub fn describe(&self) -> Vec<String> {
         let title = match self.format {
-            Format::GeoJson if self.source.survey().system.is_none() => "JSON".to_owned(),
-            Format::Csv if self.source.survey().unnamed && self.source.columns()[0] == "x" => {
+            Format::GeoJson if self.source.preview().system.is_none() => "JSON".to_owned(),
+            Format::Csv if self.source.preview().unnamed && self.source.columns()[0] == "x" => {
                 "XYZ".to_owned()
             }
             format => format.to_string(),
@@ -38,24 +38,25 @@ impl Opened<'_> {
 }
 
 /// What opening an input needs to know besides the input.
-pub(crate) struct Opener<'i> {
+pub(crate) struct InputOpener<'i> {
     pub import: &'i Import,
     /// The names that the coordinates have in the collection, if it exists.
     pub axes: &'i [String],
     /// Rises by each stored byte that is read.
-    pub tally: &'i Rc<Cell<u64>>,
+    pub bytes_read: &'i Rc<Cell<u64>>,
     pub monitor: &'i Monitor,
 }
 
-impl Opener<'_> {
-    pub fn open<'a>(&self, input: Input<'a>) -> Result<Opened<'a>> {
+impl InputOpener<'_> {
+    pub fn open<'a>(&self, input: Input<'a>) -> Result<OpenInput<'a>> {
         let name = input.name().to_owned();
         self.recognise(input, name.clone()).map_err(|cause| blame(&name, cause))
     }
 
-    fn recognise<'a>(&self, input: Input<'a>, name: String) -> Result<Opened<'a>> {
-        let (path, counted) = (input.file().map(ToOwned::to_owned), self.tally.get());
-        let (mut stream, compressed) = input.open_bytes(self.tally)?;
+    fn recognise<'a>(&self, input: Input<'a>, name: String) -> Result<OpenInput<'a>> {
+        let path = input.file().map(ToOwned::to_owned);
+        let counted = self.bytes_read.get();
+        let (mut stream, compressed) = input.open_bytes(self.bytes_read)?;
         let format =
             self.import.format.map_or_else(|| by_magic(stream.head(16)?), |f| Ok(Some(f)))?;
         if let Some(format @ (Format::Parquet | Format::FlatGeobuf | Format::Las | Format::Npy)) =
@@ -63,19 +64,18 @@ impl Opener<'_> {
         {
             let (file, size) = match path.filter(|_| !compressed) {
                 Some(path) => {
-                    self.tally.set(counted);
+                    self.bytes_read.set(counted);
                     (File::open(&path)?, path.metadata()?.len())
                 }
                 None => (self.spool(stream)?, 0),
             };
-            let unseen = Some((size, self.tally.clone()));
-            let source =
-                SheetSource::new(name.clone(), unseen, |sheet| binary(format, file, sheet))?;
-            return Ok(Opened {
+            let unseen = Some((size, self.bytes_read.clone()));
+            let source = TypedSource::new(name.clone(), unseen, |sink| binary(format, file, sink))?;
+            return Ok(OpenInput {
                 source: Box::new(source),
                 name,
                 format,
-                encoding: Found::default(),
+                encoding: DetectedEncoding::default(),
             });
         }
         let given = self.import.encoding.as_deref().map(encoding::named).transpose()?;
@@ -85,7 +85,7 @@ impl Opener<'_> {
             Some(format) => format,
             None => by_text(stream.head(1 << 14)?, extension.as_deref())?,
         };
-        let source: Box<dyn Source> = match format {
+        let source: Box<dyn RowSource> = match format {
             Format::Csv | Format::Xyz => {
                 let xyz = match extension.as_deref() {
                     _ if format == Format::Xyz => Some(true),
@@ -94,15 +94,13 @@ impl Opener<'_> {
                 };
                 Box::new(CsvSource::new(stream, self.import, self.axes, xyz)?)
             }
-            _ => {
-                Box::new(SheetSource::new(name.clone(), None, |sheet| text(format, stream, sheet))?)
-            }
+            _ => Box::new(TypedSource::new(name.clone(), None, |sink| text(format, stream, sink))?),
         };
-        Ok(Opened { source, name, format, encoding })
+        Ok(OpenInput { source, name, format, encoding })
     }
 
     /// Binary formats are read out of order, so a stream must become a file first.
-    fn spool(&self, mut stream: Stream) -> Result<File> {
+    fn spool(&self, mut stream: InputStream) -> Result<File> {
         let folder = std::env::temp_dir();
         let mut file = tempfile::tempfile_in(&folder).map_err(|e| Error::io(&folder, e))?;
         loop {
@@ -120,25 +118,29 @@ impl Opener<'_> {
 }
 
 #[cfg_attr(not(feature = "formats"), allow(unused_variables))]
-fn binary(format: Format, file: File, sheet: &mut Sheet) -> Result<Box<dyn Reader>> {
+fn binary(format: Format, file: File, sink: &mut RowSink) -> Result<Box<dyn TypedReader>> {
     match format {
         #[cfg(feature = "parquet")]
-        Format::Parquet => crate::formats::parquet::open(file, sheet),
+        Format::Parquet => crate::formats::parquet::open(file, sink),
         #[cfg(feature = "flatgeobuf")]
-        Format::FlatGeobuf => crate::formats::flatgeobuf::open(file, sheet),
+        Format::FlatGeobuf => crate::formats::flatgeobuf::open(file, sink),
         #[cfg(feature = "las")]
-        Format::Las => crate::formats::las::open(file, sheet),
+        Format::Las => crate::formats::las::open(file, sink),
         #[cfg(feature = "npy")]
-        Format::Npy => crate::formats::npy::open(file, sheet),
+        Format::Npy => crate::formats::npy::open(file, sink),
         _ => Err(format.left_out()),
     }
 }
 
-fn text<'a>(format: Format, stream: Stream<'a>, sheet: &mut Sheet) -> Result<Box<dyn Reader + 'a>> {
+fn text<'a>(
+    format: Format,
+    stream: InputStream<'a>,
+    sink: &mut RowSink,
+) -> Result<Box<dyn TypedReader + 'a>> {
     match format {
-        Format::Tsplib => tsplib::open(stream, sheet),
+        Format::Tsplib => tsplib::open(stream, sink),
         #[cfg(feature = "gpx")]
-        Format::Gpx => crate::formats::gpx::open(stream, sheet),
+        Format::Gpx => crate::formats::gpx::open(stream, sink),
         Format::Table => Err(Error::invalid("format", "a table cannot be read; use csv")),
         _ if format.holds_rows() => json::read::open(stream),
         _ => Err(format.left_out()),

@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
+use super::crs::CrsKind;
 use super::input::quoted;
-use super::system::System;
 use crate::columns::Value;
 use crate::error::{Error, Result};
 use crate::formats::export::encoder::put_plain;
@@ -17,12 +17,12 @@ pub(crate) const SAMPLE_ROWS: usize = 1000;
 
 /// A cursor over rows. Only [`advance`](Self::advance) places its errors in the file; the importer
 /// places the others, which spoil one row only, with [`fault`](Self::fault).
-pub(crate) trait Source {
+pub(crate) trait RowSource {
     /// The names of the columns, which are distinct and not empty. A later row may add more.
     fn columns(&self) -> &[String];
 
     /// What is known of the file before its rows are read.
-    fn survey(&self) -> &Survey;
+    fn preview(&self) -> &Preview;
 
     /// Moves to the next row, if there is one. After an error nothing more can be read.
     fn advance(&mut self) -> Result<bool>;
@@ -46,19 +46,19 @@ pub(crate) trait Source {
 
 /// The first rows of a file, and what the file says of itself.
 #[derive(Default)]
-pub(crate) struct Survey {
+pub(crate) struct Preview {
     pub rows: Vec<Vec<Option<Value>>>,
     /// The geometries of those rows that have one.
     pub geometries: Vec<Vec<f64>>,
     /// Set if rows have geometries.
-    pub system: Option<System>,
+    pub system: Option<CrsKind>,
     /// Whether the columns' names are made up, for lack of a header.
     pub unnamed: bool,
     /// Whether fields are separated by semicolons, as they are where decimals have commas.
     pub semicolons: bool,
 }
 
-impl Survey {
+impl Preview {
     /// The sampled fields of a column that are not empty.
     pub fn values(&self, column: usize) -> impl Iterator<Item = Field<'_>> {
         let fields = self.rows.iter().map(move |row| Field::of(row, column));

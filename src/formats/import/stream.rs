@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 
 const BUFFER: usize = 1 << 16;
 
-pub(crate) struct Stream<'a> {
+pub(crate) struct InputStream<'a> {
     name: String,
     source: Box<dyn Read + 'a>,
     buffer: Vec<u8>,
@@ -17,9 +17,10 @@ pub(crate) struct Stream<'a> {
     ended: bool,
 }
 
-impl<'a> Stream<'a> {
+impl<'a> InputStream<'a> {
     pub fn new(name: String, source: impl Read + 'a) -> Self {
-        let (source, buffer) = (Box::new(source), vec![0; BUFFER]);
+        let source = Box::new(source);
+        let buffer = vec![0; BUFFER];
         Self { name, source, buffer, start: 0, end: 0, ended: false }
     }
 
@@ -85,7 +86,7 @@ impl<'a> Stream<'a> {
     }
 }
 
-impl Read for Stream<'_> {
+impl Read for InputStream<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let len = self.fill_buf()?.read(out)?;
         self.start += len;
@@ -93,7 +94,7 @@ impl Read for Stream<'_> {
     }
 }
 
-impl BufRead for Stream<'_> {
+impl BufRead for InputStream<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         self.buffer_up(1)?;
         Ok(&self.buffer[self.start..self.end])

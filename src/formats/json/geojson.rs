@@ -47,7 +47,8 @@ const PLANAR: &[u8] = br#""space":"planar","#;
 
 impl Encoder for GeoJsonEncoder {
     fn row(&mut self, out: &mut Vec<u8>, fields: &[Option<Value>]) {
-        let (first, alone) = (std::mem::take(&mut self.first), self.format != Format::GeoJson);
+        let first = std::mem::take(&mut self.first);
+        let alone = self.format != Format::GeoJson;
         out.extend_from_slice(match self.format {
             Format::GeoJson if first => b"\n",
             Format::GeoJson => b",\n",

@@ -3,12 +3,12 @@
 
 use serde_json::{Map, Value as Json};
 
-use super::scanner::{Scanner, Stops};
+use super::scanner::{JsonScanner, ScanStops};
 use super::value_of;
 use crate::error::{Error, Result};
-use crate::formats::import::sheet::{Reader, Sheet, not_a_point};
-use crate::formats::import::stream::Stream;
-use crate::formats::import::system::System;
+use crate::formats::import::crs::CrsKind;
+use crate::formats::import::stream::InputStream;
+use crate::formats::import::typed::{RowSink, TypedReader, not_a_point};
 
 const GEOMETRIES: [&str; 7] = [
     "Point",
@@ -20,73 +20,73 @@ const GEOMETRIES: [&str; 7] = [
     "GeometryCollection",
 ];
 
-pub(crate) fn open<'a>(mut stream: Stream<'a>) -> Result<Box<dyn Reader + 'a>> {
+pub(crate) fn open<'a>(mut stream: InputStream<'a>) -> Result<Box<dyn TypedReader + 'a>> {
     let head = stream.head(1 << 16)?.trim_ascii_start();
     if head.is_empty() {
         return Err(Error::Malformed("the input is empty".into()));
     }
     let is_object = |line: &[u8]| serde_json::from_slice::<Map<_, _>>(line).is_ok();
     let lines = head[0] != b'[' && head.split(|&byte| byte == b'\n').take(2).any(is_object);
-    Ok(Box::new(Features {
-        scanner: Scanner::new(stream),
+    Ok(Box::new(JsonReader {
+        scanner: JsonScanner::new(stream),
         lines,
         array: None,
-        system: System::Unknown,
+        system: CrsKind::Unknown,
     }))
 }
 
-struct Features<'a> {
-    scanner: Scanner<'a>,
+struct JsonReader<'a> {
+    scanner: JsonScanner<'a>,
     /// Whether each value has a line of its own.
     lines: bool,
-    array: Option<Array>,
-    system: System,
+    array: Option<OpenArray>,
+    system: CrsKind,
 }
 
 /// The array whose elements are being read.
 #[derive(Clone, Copy)]
-struct Array {
+struct OpenArray {
     in_collection: bool,
     begun: bool,
 }
 
-impl Reader for Features<'_> {
-    fn read(&mut self, sheet: &mut Sheet) -> Result<bool> {
-        if !self.next_element(sheet)? {
+impl TypedReader for JsonReader<'_> {
+    fn read(&mut self, sink: &mut RowSink) -> Result<bool> {
+        if !self.next_element(sink)? {
             return Ok(false);
         }
         let text = &self.scanner.text;
         match serde_json::from_slice(text) {
-            Ok(Json::Object(object)) => self.row(object, sheet)?,
+            Ok(Json::Object(object)) => self.row(object, sink)?,
             Ok(Json::Null) => {}
             Ok(_) => {
                 let found = crate::formats::import::input::quoted(text);
-                sheet.spoil(Error::Malformed(format!("expected a JSON object, found {found}")));
+                sink.reject(Error::Malformed(format!("expected a JSON object, found {found}")));
             }
             Err(error) if error.is_eof() && !self.lines => return Err(cut_short()),
-            Err(error) => sheet.spoil(invalid(&error)),
+            Err(error) => sink.reject(invalid(&error)),
         }
         Ok(true)
     }
 }
 
-impl Features<'_> {
+impl JsonReader<'_> {
     /// Leaves the text of the next element in the scanner, if there is one.
-    fn next_element(&mut self, sheet: &mut Sheet) -> Result<bool> {
+    fn next_element(&mut self, sink: &mut RowSink) -> Result<bool> {
         loop {
             let next = self.scanner.peek()?;
-            sheet.set_line(self.scanner.line);
+            sink.set_line(self.scanner.line);
             match (self.array, next) {
                 (None, None) => return Ok(false),
                 (Some(_), None) => return Err(cut_short()),
                 (None, Some(b'[')) if !self.lines => self.enter(false),
                 (None, Some(_)) => {
-                    let stops = Stops { line: self.lines, features: true };
+                    let stops = ScanStops { line: self.lines, features: true };
                     if !self.scanner.value(stops)? {
                         return Ok(true);
                     }
-                    if !self.begin_collection(sheet)? {
-                        self.scanner.resume(Stops { features: false, ..stops })?;
+                    if !self.begin_collection(sink)? {
+                        self.scanner.resume(ScanStops { features: false, ..stops })?;
                         return Ok(true);
                     }
                 }
@@ -96,19 +96,19 @@ impl Features<'_> {
                     if array.in_collection {
                         self.scanner.rest_of_object()?;
                         let rest = serde_json::from_slice(&self.scanner.text);
-                        self.declare(&rest.map_err(|error| invalid(&error))?, sheet);
+                        self.declare(&rest.map_err(|error| invalid(&error))?, sink);
                     }
                 }
-                (Some(array @ Array { begun: true, .. }), Some(b',')) => {
+                (Some(array @ OpenArray { begun: true, .. }), Some(b',')) => {
                     self.scanner.stream.consume(1);
-                    self.array = Some(Array { begun: false, ..array });
+                    self.array = Some(OpenArray { begun: false, ..array });
                 }
-                (Some(Array { begun: true, .. }), Some(_)) => {
+                (Some(OpenArray { begun: true, .. }), Some(_)) => {
                     return Err(Error::Malformed("invalid JSON: expected ',' or ']'".into()));
                 }
                 (Some(array), Some(_)) => {
-                    self.array = Some(Array { begun: true, ..array });
-                    return self.scanner.value(Stops::default()).map(|_| true);
+                    self.array = Some(OpenArray { begun: true, ..array });
+                    return self.scanner.value(ScanStops::default()).map(|_| true);
                 }
             }
         }
@@ -116,11 +116,11 @@ impl Features<'_> {
 
     fn enter(&mut self, in_collection: bool) {
         self.scanner.stream.consume(1);
-        self.array = Some(Array { in_collection, begun: false });
+        self.array = Some(OpenArray { in_collection, begun: false });
     }
 
     /// Enters the array `features`, unless it is just a property of a plain object.
-    fn begin_collection(&mut self, sheet: &mut Sheet) -> Result<bool> {
+    fn begin_collection(&mut self, sink: &mut RowSink) -> Result<bool> {
         let before = serde_json::from_slice::<Map<_, _>>(&[&self.scanner.text[..], b"0}"].concat());
         let Ok(before) = before else { return Ok(false) };
         let is_collection = match before.get("type") {
@@ -133,34 +133,35 @@ impl Features<'_> {
             }
         };
         if is_collection {
-            self.declare(&before, sheet);
+            self.declare(&before, sink);
             self.enter(true);
         }
         Ok(is_collection)
     }
 
     /// Heeds the `crs` of GeoJSON before RFC 7946, and the `space` of our own planar exports.
-    fn declare(&mut self, members: &Map<String, Json>, sheet: &mut Sheet) {
+    fn declare(&mut self, members: &Map<String, Json>, sink: &mut RowSink) {
         let crs = members.get("crs").map_or(&Json::Null, |crs| &crs["properties"]);
         if let Some(name) = crs["name"].as_str() {
-            self.system = System::of_name(name);
+            self.system = CrsKind::of_name(name);
         } else if let Some(code) = crs["code"].as_u64().and_then(|code| code.try_into().ok()) {
-            self.system = System::of_epsg(code);
+            self.system = CrsKind::of_epsg(code);
         } else if members.get("space").is_some_and(|space| space == "planar") {
-            self.system = System::Planar;
+            self.system = CrsKind::Planar;
         }
-        sheet.expect_geometry(self.system);
+        sink.expect_geometry(self.system);
     }
 
-    fn row(&mut self, mut object: Map<String, Json>, sheet: &mut Sheet) -> Result<()> {
+    fn row(&mut self, mut object: Map<String, Json>, sink: &mut RowSink) -> Result<()> {
         let in_collection = self.array.is_some_and(|array| array.in_collection);
         let kind = object.get("type").and_then(Json::as_str).unwrap_or_default();
         if kind == "Topology" {
             return Err(Error::Malformed("this is TopoJSON; convert it to GeoJSON".into()));
         }
         let geometry = if kind == "Feature" || (in_collection && object.contains_key("geometry")) {
-            self.declare(&object, sheet);
-            let (geometry, id) = (object.swap_remove("geometry"), object.swap_remove("id"));
+            self.declare(&object, sink);
+            let geometry = object.swap_remove("geometry");
+            let id = object.swap_remove("id");
             object = match object.swap_remove("properties") {
                 Some(Json::Object(properties)) => properties,
                 None | Some(Json::Null) => Map::new(),
@@ -172,10 +173,10 @@ impl Features<'_> {
             }
             geometry
         } else if is_geometry(&object) {
-            self.declare(&object, sheet);
+            self.declare(&object, sink);
             Some(Json::Object(std::mem::take(&mut object)))
         } else if in_collection {
-            sheet.spoil(Error::Malformed("expected a GeoJSON feature, with a geometry".into()));
+            sink.reject(Error::Malformed("expected a GeoJSON feature, with a geometry".into()));
             None
         } else {
             let member =
@@ -183,15 +184,15 @@ impl Features<'_> {
             member.map(|(name, _)| name.clone()).and_then(|name| object.shift_remove(&name))
         };
         if let Some(geometry) = geometry.filter(|geometry| !geometry.is_null()) {
-            sheet.expect_geometry(self.system);
+            sink.expect_geometry(self.system);
             match coordinates(&geometry) {
-                Ok(coordinates) => sheet.set_geometry(&coordinates),
-                Err(cause) => sheet.spoil(cause),
+                Ok(coordinates) => sink.set_geometry(&coordinates),
+                Err(cause) => sink.reject(cause),
             }
         }
         for (name, value) in object {
-            let column = sheet.column(&name)?;
-            sheet.set(column, value_of(value));
+            let column = sink.column(&name)?;
+            sink.set(column, value_of(value));
         }
         Ok(())
     }

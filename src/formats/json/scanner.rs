@@ -3,11 +3,11 @@
 //! The scanner only follows strings and brackets. Whether a value is sound is the parser's affair.
 
 use crate::error::{Error, Result};
-use crate::formats::import::stream::Stream;
+use crate::formats::import::stream::InputStream;
 use crate::limits::RECORD_BYTES;
 
-pub(crate) struct Scanner<'a> {
-    pub stream: Stream<'a>,
+pub(crate) struct JsonScanner<'a> {
+    pub stream: InputStream<'a>,
     /// The value that is being scanned.
     pub text: Vec<u8>,
     /// The line of the next byte.
@@ -17,15 +17,15 @@ pub(crate) struct Scanner<'a> {
 
 /// Where a scan stops besides at the end of its value.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Stops {
+pub(crate) struct ScanStops {
     /// At the end of a line, so that a broken value spoils no other.
     pub line: bool,
     /// Before an array that is the member `features` of the value.
     pub features: bool,
 }
 
-impl<'a> Scanner<'a> {
-    pub fn new(stream: Stream<'a>) -> Self {
+impl<'a> JsonScanner<'a> {
+    pub fn new(stream: InputStream<'a>) -> Self {
         Self { stream, text: Vec::new(), line: 1, depth: 0 }
     }
 
@@ -42,7 +42,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Scans a new value. Returns whether it stopped before `features`.
-    pub fn value(&mut self, stops: Stops) -> Result<bool> {
+    pub fn value(&mut self, stops: ScanStops) -> Result<bool> {
         self.text.clear();
         self.depth = 0;
         self.resume(stops)
@@ -52,15 +52,18 @@ impl<'a> Scanner<'a> {
     pub fn rest_of_object(&mut self) -> Result<()> {
         br#"{"":0"#[..].clone_into(&mut self.text);
         self.depth = 1;
-        self.resume(Stops::default()).map(drop)
+        self.resume(ScanStops::default()).map(drop)
     }
 
     /// Goes on with the current value, taking at least one byte.
-    pub fn resume(&mut self, stops: Stops) -> Result<bool> {
-        let (mut in_string, mut escaped, begun) = (false, false, self.text.len());
+    pub fn resume(&mut self, stops: ScanStops) -> Result<bool> {
+        let mut in_string = false;
+        let mut escaped = false;
+        let begun = self.text.len();
         loop {
             let bytes = self.stream.fill()?;
-            let (mut end, mut array) = (bytes.is_empty().then_some(0), false);
+            let mut end = bytes.is_empty().then_some(0);
+            let mut array = false;
             for (at, &byte) in bytes.iter().enumerate() {
                 let later = at > 0 || self.text.len() > begun;
                 match byte {

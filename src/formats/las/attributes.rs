@@ -8,21 +8,21 @@ use las::raw::point::{Flags, ScanAngle};
 
 use crate::columns::Value;
 use crate::error::Result;
-use crate::formats::import::binary::Number;
-use crate::formats::import::sheet::Sheet;
+use crate::formats::import::binary::NumberType;
+use crate::formats::import::typed::RowSink;
 
-type Getter = fn(&Point) -> Option<Value>;
+type AttributeGetter = fn(&Point) -> Option<Value>;
 
 pub(super) struct Attributes {
-    standard: Vec<(usize, Getter)>,
-    extra: Vec<Extra>,
+    standard: Vec<(usize, AttributeGetter)>,
+    extra: Vec<ExtraAttribute>,
 }
 
 /// A number that the file's own record describes.
-struct Extra {
+struct ExtraAttribute {
     column: usize,
     bytes: Range<usize>,
-    number: Number,
+    number: NumberType,
     /// The scale and the offset, if it has either.
     transform: Option<(f64, f64)>,
     /// What stands for no value, if anything does.
@@ -30,9 +30,9 @@ struct Extra {
 }
 
 impl Attributes {
-    pub fn new(format: &Format, descriptions: &[u8], sheet: &mut Sheet) -> Result<Self> {
+    pub fn new(format: &Format, descriptions: &[u8], sink: &mut RowSink) -> Result<Self> {
         // The flags are false for nearly every point, so they are set only where true.
-        let all: [(&str, bool, Getter); 19] = [
+        let all: [(&str, bool, AttributeGetter); 19] = [
             ("intensity", true, |p| whole(p.intensity)),
             ("return_number", true, |p| whole(p.flags.return_number())),
             ("number_of_returns", true, |p| whole(p.flags.number_of_returns())),
@@ -62,15 +62,15 @@ impl Attributes {
             ("overlap", format.is_extended, |p| flag(p.flags.is_overlap())),
         ];
         let standard = all.into_iter().filter(|&(_, present, _)| present);
-        let standard = standard.map(|(name, _, getter)| Ok((sheet.add_column(name)?, getter)));
+        let standard = standard.map(|(name, _, getter)| Ok((sink.add_column(name)?, getter)));
         let standard = standard.collect::<Result<_>>()?;
-        Ok(Self { standard, extra: describe(descriptions, format.extra_bytes.into(), sheet)? })
+        Ok(Self { standard, extra: describe(descriptions, format.extra_bytes.into(), sink)? })
     }
 
-    pub fn set(&self, point: &Point, sheet: &mut Sheet) {
+    pub fn set(&self, point: &Point, sink: &mut RowSink) {
         for &(column, getter) in &self.standard {
             if let Some(value) = getter(point) {
-                sheet.set(column, value);
+                sink.set(column, value);
             }
         }
         for extra in &self.extra {
@@ -78,9 +78,9 @@ impl Attributes {
             match extra.transform.zip(value.as_f64()) {
                 _ if extra.missing.as_ref() == Some(&value) => {}
                 Some(((scale, offset), raw)) => {
-                    sheet.set(extra.column, (raw * scale + offset).into())
+                    sink.set(extra.column, (raw * scale + offset).into())
                 }
-                None => sheet.set(extra.column, value),
+                None => sink.set(extra.column, value),
             }
         }
     }
@@ -95,11 +95,14 @@ fn flag(truth: bool) -> Option<Value> {
 }
 
 /// Reads the Extra Bytes record, which describes the last `room` bytes of each point.
-fn describe(descriptions: &[u8], room: usize, sheet: &mut Sheet) -> Result<Vec<Extra>> {
+fn describe(descriptions: &[u8], room: usize, sink: &mut RowSink) -> Result<Vec<ExtraAttribute>> {
     const SIZES: [usize; 10] = [1, 1, 2, 2, 4, 4, 8, 8, 4, 8];
-    let (mut extras, mut end) = (Vec::new(), 0);
+    let mut extras = Vec::new();
+    let mut end = 0;
     for description in descriptions.as_chunks::<192>().0 {
-        let (code, options, start) = (usize::from(description[2]), description[3], end);
+        let code = usize::from(description[2]);
+        let options = description[3];
+        let start = end;
         end += match code {
             0 => options.into(),
             // Past 10 come pairs and triples, which the standard has withdrawn.
@@ -110,21 +113,21 @@ fn describe(descriptions: &[u8], room: usize, sheet: &mut Sheet) -> Result<Vec<E
         let name = String::from_utf8_lossy(name);
         let number = match code {
             _ if end > room => break,
-            1 | 3 | 5 | 7 => Number::Unsigned,
-            2 | 4 | 6 | 8 => Number::Signed,
-            9 | 10 => Number::Float,
+            1 | 3 | 5 | 7 => NumberType::Unsigned,
+            2 | 4 | 6 | 8 => NumberType::Signed,
+            9 | 10 => NumberType::Float,
             _ => {
-                sheet.note(format!("attribute '{name}' was left out: it is not a single number"));
+                sink.note(format!("attribute '{name}' was left out: it is not a single number"));
                 continue;
             }
         };
-        let option = |bit: u8, at: usize, number: Number| {
+        let option = |bit: u8, at: usize, number: NumberType| {
             (options >> bit & 1 == 1).then(|| number.value(&description[at..at + 8]))
         };
         let [scale, offset] =
-            [(3, 112), (4, 136)].map(|(bit, at)| option(bit, at, Number::Float)?.as_f64());
-        extras.push(Extra {
-            column: sheet.add_column(&name)?,
+            [(3, 112), (4, 136)].map(|(bit, at)| option(bit, at, NumberType::Float)?.as_f64());
+        extras.push(ExtraAttribute {
+            column: sink.add_column(&name)?,
             bytes: start..end,
             number,
             transform: scale.or(offset).map(|_| (scale.unwrap_or(1.0), offset.unwrap_or(0.0))),

@@ -36,7 +36,8 @@ impl Compressed {
         {
             return Err(damaged(FORMAT, "its LASzip record does not fit its points"));
         }
-        let (start, mut end) = (input.stream_position()?, None);
+        let start = input.stream_position()?;
+        let mut end = None;
         if !record.starts_with(&UNCHUNKED) {
             end = find_table(&mut input, start, length, size)?;
         }
@@ -95,7 +96,8 @@ fn check_layers(
     size: u16,
     count: u64,
 ) -> Result<()> {
-    let (mut at, mut points) = (input.stream_position()?, 0);
+    let mut at = input.stream_position()?;
+    let mut points = 0;
     while points < count && at < end {
         input.seek_relative(size.into())?;
         let mut word = || take(input).map(|word| u64::from(u32::from_le_bytes(word)));

@@ -15,24 +15,24 @@ use las::raw::{Header, Point};
 
 use self::attributes::Attributes;
 use self::compressed::Compressed;
-use self::records::Records;
+use self::records::VariableRecords;
 use crate::error::{Error, Result};
 use crate::formats::import::binary::{cut_short, damaged, guarded};
-use crate::formats::import::sheet::{Reader, Sheet};
+use crate::formats::import::typed::{RowSink, TypedReader};
 
 const FORMAT: &str = "LAS";
 
-pub(super) fn open(file: File, sheet: &mut Sheet) -> Result<Box<dyn Reader>> {
-    guarded(FORMAT, || Ok(Box::new(Cloud::open(file, sheet)?) as _))
+pub(super) fn open(file: File, sink: &mut RowSink) -> Result<Box<dyn TypedReader>> {
+    guarded(FORMAT, || Ok(Box::new(LasReader::open(file, sink)?) as _))
 }
 
-enum Points {
+enum PointData {
     Plain(BufReader<File>),
     Compressed(Box<Compressed>),
 }
 
-struct Cloud {
-    points: Points,
+struct LasReader {
+    points: PointData,
     left: u64,
     format: Format,
     /// The scale and the offset of each axis.
@@ -41,9 +41,10 @@ struct Cloud {
     record: Vec<u8>,
 }
 
-impl Cloud {
-    fn open(file: File, sheet: &mut Sheet) -> Result<Self> {
-        let (length, mut input) = (file.metadata()?.len(), BufReader::with_capacity(1 << 16, file));
+impl LasReader {
+    fn open(file: File, sink: &mut RowSink) -> Result<Self> {
+        let length = file.metadata()?.len();
+        let mut input = BufReader::with_capacity(1 << 16, file);
         let header = Header::read_from(&mut input).map_err(translate)?;
         let mut format = Format::new(header.point_data_record_format).map_err(translate)?;
         let size = header.point_data_record_length;
@@ -58,12 +59,12 @@ impl Cloud {
             Some(large) if large.number_of_point_records > 0 => large.number_of_point_records,
             _ => header.number_of_point_records.into(),
         };
-        let records = Records::read(&mut input, &header, length)?;
+        let records = VariableRecords::read(&mut input, &header, length)?;
         let start = input.seek(SeekFrom::Start(header.offset_to_point_data.into()))?;
         let points = if format.is_compressed {
             let scheme = records.compression.as_deref();
             let scheme = scheme.ok_or_else(|| damaged(FORMAT, "it lacks its LASzip record"))?;
-            Points::Compressed(Box::new(Compressed::open(input, length, scheme, size, left)?))
+            PointData::Compressed(Box::new(Compressed::open(input, length, scheme, size, left)?))
         } else {
             // Waveforms and extended records follow the points.
             let later = [header.start_of_waveform_data_packet_record, records.extended_start];
@@ -75,32 +76,34 @@ impl Cloud {
                     let what = format_args!("its header counts no points, but it holds {room}");
                     return Err(damaged(FORMAT, what));
                 }
-                room if room > left => sheet
+                room if room > left => sink
                     .note(format!("the header counts {left} points, but there is room for {room}")),
                 _ => {}
             }
-            Points::Plain(input)
+            PointData::Plain(input)
         };
-        sheet.expect_rows(left);
-        sheet.expect_geometry(records.system());
-        let attributes = Attributes::new(&format, &records.extra_bytes, sheet)?;
+        sink.expect_rows(left);
+        sink.expect_geometry(records.system());
+        let attributes = Attributes::new(&format, &records.extra_bytes, sink)?;
         Ok(Self { points, left, format, transforms, attributes, record: vec![0; size.into()] })
     }
 
     fn next(&mut self) -> Result<Option<Point>> {
         match &mut self.points {
-            Points::Plain(_) if self.left == 0 => return Ok(None),
-            Points::Compressed(points) if self.left == 0 => return points.finish().map(|()| None),
-            Points::Plain(input) => input.read_exact(&mut self.record)?,
-            Points::Compressed(points) => points.read(&mut self.record)?,
+            PointData::Plain(_) if self.left == 0 => return Ok(None),
+            PointData::Compressed(points) if self.left == 0 => {
+                return points.finish().map(|()| None);
+            }
+            PointData::Plain(input) => input.read_exact(&mut self.record)?,
+            PointData::Compressed(points) => points.read(&mut self.record)?,
         }
         self.left -= 1;
         Point::read_from(&self.record[..], &self.format).map(Some).map_err(translate)
     }
 }
 
-impl Reader for Cloud {
-    fn read(&mut self, sheet: &mut Sheet) -> Result<bool> {
+impl TypedReader for LasReader {
+    fn read(&mut self, sink: &mut RowSink) -> Result<bool> {
         let Some(point) = guarded(FORMAT, || self.next())? else {
             return Ok(false);
         };
@@ -108,8 +111,8 @@ impl Reader for Cloud {
         for (coordinate, (scale, offset)) in position.iter_mut().zip(self.transforms) {
             *coordinate = *coordinate * scale + offset;
         }
-        sheet.set_geometry(&position);
-        self.attributes.set(&point, sheet);
+        sink.set_geometry(&position);
+        self.attributes.set(&point, sink);
         Ok(true)
     }
 }

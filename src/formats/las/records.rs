@@ -8,11 +8,11 @@ use las::raw::Header;
 use super::FORMAT;
 use crate::error::Result;
 use crate::formats::import::binary::cut_short;
-use crate::formats::import::system::System;
+use crate::formats::import::crs::CrsKind;
 use crate::limits::{self, RECORD_BYTES};
 
 #[derive(Default)]
-pub(super) struct Records {
+pub(super) struct VariableRecords {
     /// How the points are compressed.
     pub compression: Option<Vec<u8>>,
     /// What the bytes after each point's standard ones mean.
@@ -23,9 +23,10 @@ pub(super) struct Records {
     geo_keys: Vec<u8>,
 }
 
-impl Records {
+impl VariableRecords {
     pub fn read(input: &mut BufReader<File>, header: &Header, length: u64) -> Result<Self> {
-        let (mut records, mut at) = (Self::default(), header.header_size.into());
+        let mut records = Self::default();
+        let mut at = header.header_size.into();
         for _ in 0..header.number_of_variable_length_records {
             // Some writers count a record more than they write.
             if at >= header.offset_to_point_data.into() {
@@ -50,7 +51,8 @@ impl Records {
         width: usize,
         length: u64,
     ) -> Result<u64> {
-        let (mut head, mut size) = ([0; 60], [0; 8]);
+        let mut head = [0; 60];
+        let mut size = [0; 8];
         input.seek(SeekFrom::Start(at.min(length)))?;
         input.read_exact(&mut head[..52 + width])?;
         size[..width].copy_from_slice(&head[20..20 + width]);
@@ -73,7 +75,7 @@ impl Records {
     }
 
     /// Planar unless declared otherwise: a scan in local metres would often fit on the globe.
-    pub fn system(&self) -> System {
+    pub fn system(&self) -> CrsKind {
         const MODEL: u16 = 1024;
         const GEOGRAPHIC_MODEL: u16 = 2;
         const GEOGRAPHIC_SYSTEM: u16 = 2048;
@@ -89,11 +91,12 @@ impl Records {
             "" if key(PROJECTED_SYSTEM).is_some_and(|code| code != 0) => false,
             "" => match key(MODEL) {
                 Some(model) => model == GEOGRAPHIC_MODEL,
-                None => key(GEOGRAPHIC_SYSTEM)
-                    .is_some_and(|code| matches!(System::of_epsg(code.into()), System::Geographic)),
+                None => key(GEOGRAPHIC_SYSTEM).is_some_and(|code| {
+                    matches!(CrsKind::of_epsg(code.into()), CrsKind::Geographic)
+                }),
             },
-            wkt => matches!(System::of_wkt(wkt), System::Geographic),
+            wkt => matches!(CrsKind::of_wkt(wkt), CrsKind::Geographic),
         };
-        if geographic { System::Geographic } else { System::Planar }
+        if geographic { CrsKind::Geographic } else { CrsKind::Planar }
     }
 }

@@ -1,6 +1,6 @@
 //! GeoParquet, and plain Parquet with columns of coordinates.
 
-mod layout;
+mod metadata;
 mod read;
 mod sink;
 mod sizes;

@@ -9,31 +9,31 @@ use parquet::record::reader::{ReaderIter, TreeBuilder};
 use parquet::record::{Field, Row};
 use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor, Type};
 
-use super::layout::Layout;
+use super::metadata::GeometryColumns;
 use super::values::{has_interval, value_of};
 use super::{FORMAT, sizes, translate, wkb};
 use crate::error::{Error, Result};
 use crate::formats::import::binary::{damaged, guarded};
-use crate::formats::import::sheet::{Reader, Sheet, not_a_point};
-use crate::formats::vertex::Vertex;
+use crate::formats::import::typed::{RowSink, TypedReader, not_a_point};
+use crate::formats::vertex::FeaturePoint;
 use crate::limits::DIMENSIONS;
 
-pub(in crate::formats) fn open(file: File, sheet: &mut Sheet) -> Result<Box<dyn Reader>> {
-    guarded(FORMAT, || Ok(Box::new(Rows::open(file, sheet)?) as _))
+pub(in crate::formats) fn open(file: File, sink: &mut RowSink) -> Result<Box<dyn TypedReader>> {
+    guarded(FORMAT, || Ok(Box::new(ParquetReader::open(file, sink)?) as _))
 }
 
-enum Role {
+enum ParquetRole {
     Geometry,
     Axis(usize),
     Column(usize),
 }
 
-struct Rows {
+struct ParquetReader {
     file: File,
     decoder: SerializedFileReader<File>,
     /// The columns that are read, and what each is for.
     schema: SchemaDescPtr,
-    roles: Vec<Role>,
+    roles: Vec<ParquetRole>,
     /// How many of the roles are axes.
     axes: usize,
     next_group: usize,
@@ -41,25 +41,28 @@ struct Rows {
     measures: Option<usize>,
 }
 
-impl Rows {
-    fn open(file: File, sheet: &mut Sheet) -> Result<Self> {
+impl ParquetReader {
+    fn open(file: File, sink: &mut RowSink) -> Result<Self> {
         sizes::check_footer(&file)?;
         let decoder = SerializedFileReader::new(file.try_clone()?).map_err(translate)?;
-        let (groups, about) = (decoder.metadata().row_groups(), decoder.metadata().file_metadata());
+        let groups = decoder.metadata().row_groups();
+        let about = decoder.metadata().file_metadata();
         let rows = groups
             .iter()
             .try_fold(0_u64, |sum, group| sum.checked_add(group.num_rows().try_into().ok()?));
         let rows = rows.filter(|&rows| Ok(rows) == about.num_rows().try_into());
-        sheet.expect_rows(rows.ok_or_else(|| damaged(FORMAT, "its counts of rows disagree"))?);
+        sink.expect_rows(rows.ok_or_else(|| damaged(FORMAT, "its counts of rows disagree"))?);
 
-        let (columns, covering) = match Layout::of(about)? {
-            Some(layout) => {
-                sheet.expect_geometry(layout.system);
-                (layout.columns, layout.covering)
+        let (columns, covering) = match GeometryColumns::of(about)? {
+            Some(geometry) => {
+                sink.expect_geometry(geometry.system);
+                (geometry.columns, geometry.covering)
             }
             None => (Vec::new(), None),
         };
-        let (mut fields, mut roles, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
+        let mut fields = Vec::new();
+        let mut roles = Vec::new();
+        let mut seen = HashSet::new();
         for field in about.schema().get_fields() {
             let name = field.name();
             // The decoder finds columns by name, and would read one of the two twice.
@@ -67,14 +70,14 @@ impl Rows {
                 return Err(Error::Malformed(format!("two columns are named '{name}'")));
             }
             roles.push(match columns.iter().position(|column| column == name) {
-                Some(_) if columns.len() == 1 => Role::Geometry,
-                Some(axis) => Role::Axis(axis),
+                Some(_) if columns.len() == 1 => ParquetRole::Geometry,
+                Some(axis) => ParquetRole::Axis(axis),
                 None if covering.as_deref() == Some(name) && field.is_group() => continue,
                 None if has_interval(field) => {
-                    sheet.note(format!("column '{name}' was left out: intervals are not read"));
+                    sink.note(format!("column '{name}' was left out: intervals are not read"));
                     continue;
                 }
-                None => Role::Column(sheet.add_column(name)?),
+                None => ParquetRole::Column(sink.add_column(name)?),
             });
             fields.push(field.clone());
         }
@@ -83,7 +86,7 @@ impl Rows {
         }
         let root = Type::group_type_builder(about.schema().name()).with_fields(fields).build();
         let schema = Arc::new(SchemaDescriptor::new(Arc::new(root.map_err(translate)?)));
-        let axes = roles.iter().filter(|role| matches!(role, Role::Axis(_))).count();
+        let axes = roles.iter().filter(|role| matches!(role, ParquetRole::Axis(_))).count();
         Ok(Self { file, decoder, schema, roles, axes, next_group: 0, group: None, measures: None })
     }
 
@@ -107,8 +110,8 @@ impl Rows {
     }
 }
 
-impl Reader for Rows {
-    fn read(&mut self, sheet: &mut Sheet) -> Result<bool> {
+impl TypedReader for ParquetReader {
+    fn read(&mut self, sink: &mut RowSink) -> Result<bool> {
         let Some(row) = guarded(FORMAT, || self.next_row())? else {
             return Ok(false);
         };
@@ -117,30 +120,30 @@ impl Reader for Rows {
         for ((_, field), (role, declared)) in row.get_column_iter().zip(columns) {
             match *role {
                 _ if matches!(field, Field::Null) => {}
-                Role::Geometry => match vertex_of(field) {
-                    Ok(vertex) => vertex.place(sheet, &mut self.measures)?,
-                    Err(cause) => sheet.spoil(cause),
+                ParquetRole::Geometry => match vertex_of(field) {
+                    Ok(vertex) => vertex.place(sink, &mut self.measures)?,
+                    Err(cause) => sink.reject(cause),
                 },
-                Role::Axis(axis) => {
+                ParquetRole::Axis(axis) => {
                     position[axis] = value_of(field, declared).as_f64().unwrap_or(f64::NAN);
                 }
-                Role::Column(column) => sheet.set(column, value_of(field, declared)),
+                ParquetRole::Column(column) => sink.set(column, value_of(field, declared)),
             }
         }
         if self.axes > 0 && !position[..self.axes].iter().any(|coordinate| coordinate.is_nan()) {
-            sheet.set_geometry(&position[..self.axes]);
+            sink.set_geometry(&position[..self.axes]);
         }
         Ok(true)
     }
 }
 
-fn vertex_of(field: &Field) -> Result<Vertex> {
+fn vertex_of(field: &Field) -> Result<FeaturePoint> {
     let unknown = || Error::Malformed("the geometry is neither WKB nor a native point".to_owned());
     match field {
-        Field::Null => Ok(Vertex::EMPTY),
+        Field::Null => Ok(FeaturePoint::EMPTY),
         Field::Bytes(bytes) => wkb::parse(bytes.data()),
         Field::Group(members) => {
-            let mut vertex = Vertex::EMPTY;
+            let mut vertex = FeaturePoint::EMPTY;
             for (name, member) in members.get_column_iter() {
                 let coordinate = match name.as_str() {
                     "x" => &mut vertex.x,
@@ -159,7 +162,7 @@ fn vertex_of(field: &Field) -> Result<Vertex> {
             Ok(vertex)
         }
         Field::ListInternal(list) => match *list.elements() {
-            [] => Ok(Vertex::EMPTY),
+            [] => Ok(FeaturePoint::EMPTY),
             [ref only @ Field::Group(_)] => vertex_of(only),
             [Field::Group(_), ..] => Err(not_a_point("MultiPoint")),
             _ => Err(unknown()),

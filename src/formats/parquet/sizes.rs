@@ -35,28 +35,30 @@ pub(super) fn check_footer(mut file: &File) -> Result<()> {
     limits::enforce("the footer of a Parquet file", length as usize, FOOTER_BYTES)?;
 
     // The schema is a tree in pre-order. These are the children still to come at each level.
-    let (mut open, mut children, mut deepest) = (Vec::<i64>::new(), 0, 0);
-    walk(
-        &mut BufReader::new(file).take(length.into()),
-        &mut |path, number| match (path, number) {
-            ([2, 5], Some(number)) => children = number,
-            ([2], None) => {
-                if let Some(left) = open.last_mut() {
-                    *left -= 1;
-                }
-                open.push(std::mem::take(&mut children).max(0));
-                deepest = deepest.max(open.len() - 1);
-                while open.pop_if(|left| *left == 0).is_some() {}
+    let mut open = Vec::<i64>::new();
+    let mut children = 0;
+    let mut deepest = 0;
+    parse_thrift(&mut BufReader::new(file).take(length.into()), &mut |path, number| match (
+        path, number,
+    ) {
+        ([2, 5], Some(number)) => children = number,
+        ([2], None) => {
+            if let Some(left) = open.last_mut() {
+                *left -= 1;
             }
-            _ => {}
-        },
-    )?;
+            open.push(std::mem::take(&mut children).max(0));
+            deepest = deepest.max(open.len() - 1);
+            while open.pop_if(|left| *left == 0).is_some() {}
+        }
+        _ => {}
+    })?;
     limits::enforce("the nesting of a Parquet schema", deepest, NESTING)
 }
 
 /// Checks the header of each page of a row group.
 pub(super) fn check_pages(file: &File, group: &RowGroupMetaData) -> Result<()> {
-    let (length, mut input) = (file.metadata()?.len(), BufReader::with_capacity(512, file));
+    let length = file.metadata()?.len();
+    let mut input = BufReader::with_capacity(512, file);
     let wrong = || damaged(FORMAT, "a page has an impossible size");
     let unsigned = |number: i64| u64::try_from(number).map_err(|_| wrong());
     for chunk in group.columns() {
@@ -67,9 +69,11 @@ pub(super) fn check_pages(file: &File, group: &RowGroupMetaData) -> Result<()> {
         }
         while at < end {
             input.seek(SeekFrom::Start(at))?;
-            let (mut plain, mut stored, mut entries) = (0, 0, 0);
+            let mut plain = 0;
+            let mut stored = 0;
+            let mut entries = 0;
             let mut header = input.by_ref().take(end - at);
-            walk(&mut header, &mut |path, number| match (path, number) {
+            parse_thrift(&mut header, &mut |path, number| match (path, number) {
                 ([2], Some(number)) => plain = number,
                 ([3], Some(number)) => stored = number,
                 ([7, 1], Some(number)) => entries = number,
@@ -89,11 +93,11 @@ pub(super) fn check_pages(file: &File, group: &RowGroupMetaData) -> Result<()> {
 }
 
 /// Is told the field numbers that lead to each integer, and to the end of each struct.
-type Visit<'a> = dyn FnMut(&[i64], Option<i64>) + 'a;
+type ThriftVisitor<'a> = dyn FnMut(&[i64], Option<i64>) + 'a;
 
-fn walk(input: &mut dyn Read, visit: &mut Visit) -> Result<()> {
+fn parse_thrift(input: &mut dyn Read, visit: &mut ThriftVisitor) -> Result<()> {
     const STRUCT: u8 = 12;
-    match (Walk { input, visit, path: Vec::new() }).value(STRUCT, 0) {
+    match (ThriftParser { input, visit, path: Vec::new() }).value(STRUCT, 0) {
         Err(cause) if cause.raw_os_error().is_none() => {
             Err(damaged(FORMAT, "its metadata makes no sense"))
         }
@@ -101,13 +105,13 @@ fn walk(input: &mut dyn Read, visit: &mut Visit) -> Result<()> {
     }
 }
 
-struct Walk<'a, 'b> {
+struct ThriftParser<'a, 'b> {
     input: &'a mut dyn Read,
-    visit: &'a mut Visit<'b>,
+    visit: &'a mut ThriftVisitor<'b>,
     path: Vec<i64>,
 }
 
-impl Walk<'_, '_> {
+impl ThriftParser<'_, '_> {
     /// Every value takes at least a byte, so the work is bounded by the input.
     fn value(&mut self, kind: u8, depth: usize) -> io::Result<()> {
         match kind {

@@ -96,7 +96,8 @@ fn decimal(bytes: &[u8], scale: i32) -> Value {
     let negative = bytes.first().is_some_and(|&byte| byte >= 128);
     let mut rest: Vec<u8> = bytes.iter().map(|&byte| if negative { !byte } else { byte }).collect();
     // Negating also adds one, which is carried through the digits.
-    let (mut digits, mut carry) = (Vec::new(), u16::from(negative));
+    let mut digits = Vec::new();
+    let mut carry = u16::from(negative);
     while digits.len() <= scale || carry > 0 || rest.iter().any(|&byte| byte != 0) {
         let mut remainder = 0;
         for byte in &mut rest {

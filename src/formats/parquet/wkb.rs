@@ -1,8 +1,8 @@
 //! Points in well-known binary, ISO or extended. Nothing nests deeper than a point in a MultiPoint.
 
 use crate::error::{Error, Result};
-use crate::formats::import::sheet::not_a_point;
-use crate::formats::vertex::{Vertex, type_name};
+use crate::formats::import::typed::not_a_point;
+use crate::formats::vertex::{FeaturePoint, type_name};
 
 const POINT: u32 = 1;
 const MULTI_POINT: u32 = 4;
@@ -11,11 +11,11 @@ const HAS_Z: u32 = 1 << 31;
 const HAS_M: u32 = 1 << 30;
 const HAS_SRID: u32 = 1 << 29;
 
-pub(super) fn parse(bytes: &[u8]) -> Result<Vertex> {
+pub(super) fn parse(bytes: &[u8]) -> Result<FeaturePoint> {
     if bytes.is_empty() {
-        return Ok(Vertex::EMPTY);
+        return Ok(FeaturePoint::EMPTY);
     }
-    Cursor { bytes, big_endian: false }.geometry(true)
+    WkbParser { bytes, big_endian: false }.geometry(true)
 }
 
 /// Appends a point of two or three coordinates.
@@ -25,13 +25,13 @@ pub(super) fn put(out: &mut Vec<u8>, position: &[f64]) {
     out.extend(position.iter().flat_map(|coordinate| coordinate.to_le_bytes()));
 }
 
-struct Cursor<'a> {
+struct WkbParser<'a> {
     bytes: &'a [u8],
     big_endian: bool,
 }
 
-impl Cursor<'_> {
-    fn geometry(&mut self, outermost: bool) -> Result<Vertex> {
+impl WkbParser<'_> {
+    fn geometry(&mut self, outermost: bool) -> Result<FeaturePoint> {
         self.big_endian = match self.take()? {
             [0] => true,
             [1] => false,
@@ -48,14 +48,15 @@ impl Cursor<'_> {
                 let mut next = |present| {
                     if present { self.take().map(f64::from_le_bytes) } else { Ok(f64::NAN) }
                 };
-                let (x, y) = (next(true)?, next(true)?);
+                let x = next(true)?;
+                let y = next(true)?;
                 let z = next(word & HAS_Z != 0 || extra & 1 != 0)?;
                 let m = next(word & HAS_M != 0 || extra & 2 != 0)?;
-                Ok(Vertex { x, y, z, m })
+                Ok(FeaturePoint { x, y, z, m })
             }
             (kind, _) => match u32::from_le_bytes(self.take()?) {
                 // Tools write a missing geometry as an empty one of any type.
-                0 if (2..=7).contains(&kind) => Ok(Vertex::EMPTY),
+                0 if (2..=7).contains(&kind) => Ok(FeaturePoint::EMPTY),
                 1 if kind == MULTI_POINT && outermost => self.geometry(false),
                 _ => Err(not_a_point(type_name(kind))),
             },

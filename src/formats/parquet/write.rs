@@ -21,8 +21,8 @@ use super::{MARKER, translate, wkb};
 use crate::collection::Collection;
 use crate::columns::names::distinct;
 use crate::error::Result;
-use crate::formats::export::census::{Census, Kind, present};
 use crate::formats::export::fields::PointFields;
+use crate::formats::export::types::{ColumnTypes, ExportType, present};
 use crate::geometry::Space;
 
 const GEOMETRY: &str = "geometry";
@@ -36,14 +36,16 @@ pub(in crate::formats) fn write(
     out: &mut (dyn Write + Send),
 ) -> Result<()> {
     let fields = PointFields::new(collection, false, false);
-    let plan = Plan::new(collection.space(), &fields, Census::of(collection, &fields)?);
+    let plan =
+        ParquetSchema::new(collection.space(), &fields, ColumnTypes::of(collection, &fields)?);
     let schema = plan.schema().map_err(translate)?;
     let file = SerializedFileWriter::new(Sink::new(out), schema, Arc::new(plan.settings()));
     let mut file = file.map_err(translate)?;
 
     let leaves = file.schema_descr().num_columns();
-    let mut chunks: Vec<_> = std::iter::repeat_with(Chunk::default).take(leaves).collect();
-    let (most, mut row) = (group_rows(collection.len()), Vec::new());
+    let mut chunks: Vec<_> = std::iter::repeat_with(ColumnBuffer::default).take(leaves).collect();
+    let most = group_rows(collection.len());
+    let mut row = Vec::new();
     let mut ticker = collection.monitor.ticker("writing", collection.len());
     for point in collection.points()? {
         let point = point?;
@@ -61,7 +63,7 @@ pub(in crate::formats) fn write(
             }
         }
         if chunks[0].levels.len() == most
-            || chunks.iter().map(Chunk::size).sum::<usize>() >= GROUP_BYTES
+            || chunks.iter().map(ColumnBuffer::size).sum::<usize>() >= GROUP_BYTES
         {
             write_group(&mut file, &mut chunks).map_err(translate)?;
         }
@@ -81,24 +83,24 @@ fn group_rows(points: u64) -> usize {
     (points / 64).clamp(8192, 122_880).next_multiple_of(2048) as usize
 }
 
-struct Column {
+struct ParquetColumn {
     name: String,
-    kind: Kind,
+    kind: ExportType,
     /// Its place among the fields of a point.
     field: usize,
 }
 
 /// What the file will hold: `columns`, and then the geometry and its box, if it has them.
-struct Plan {
+struct ParquetSchema {
     space: Space,
-    columns: Vec<Column>,
+    columns: Vec<ParquetColumn>,
     /// The members of the box. There are none, and no geometry, past three dimensions.
     sides: &'static [&'static str],
     extent: Option<[f64; 4]>,
 }
 
-impl Plan {
-    fn new(space: Space, fields: &PointFields, census: Census) -> Self {
+impl ParquetSchema {
+    fn new(space: Space, fields: &PointFields, types: ColumnTypes) -> Self {
         let sides: &[_] = match space.dimensions() {
             2 => &["xmin", "ymin", "xmax", "ymax"],
             3 => &["xmin", "ymin", "zmin", "xmax", "ymax", "zmax"],
@@ -113,9 +115,9 @@ impl Plan {
         let columns = kept.iter().zip(&folded[reserved.len()..]).map(|(&field, folded)| {
             let name = &fields.names[field];
             let suffix = &folded[name.to_lowercase().len()..];
-            Column { name: format!("{name}{suffix}"), kind: census.kinds[field], field }
+            ParquetColumn { name: format!("{name}{suffix}"), kind: types.kinds[field], field }
         });
-        Self { space, columns: columns.collect(), sides, extent: census.extent }
+        Self { space, columns: columns.collect(), sides, extent: types.extent }
     }
 
     fn schema(&self) -> Encoded<TypePtr> {
@@ -126,12 +128,12 @@ impl Plan {
         let mut fields = Vec::new();
         for column in &self.columns {
             let (physical, logical) = match column.kind {
-                Kind::Bool => (Physical::BOOLEAN, None),
-                Kind::Signed => (Physical::INT64, None),
-                Kind::Unsigned => (Physical::INT64, Some(LogicalType::integer(64, false))),
-                Kind::Float => (Physical::DOUBLE, None),
-                Kind::Json => (Physical::BYTE_ARRAY, Some(LogicalType::Json)),
-                Kind::Text => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
+                ExportType::Bool => (Physical::BOOLEAN, None),
+                ExportType::Signed => (Physical::INT64, None),
+                ExportType::Unsigned => (Physical::INT64, Some(LogicalType::integer(64, false))),
+                ExportType::Float => (Physical::DOUBLE, None),
+                ExportType::Json => (Physical::BYTE_ARRAY, Some(LogicalType::Json)),
+                ExportType::Text => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
             };
             fields.push(leaf(&*column.name, physical, logical, Repetition::OPTIONAL)?);
         }
@@ -192,7 +194,7 @@ impl Plan {
 
 /// One column of the row group that is being gathered.
 #[derive(Default)]
-struct Chunk {
+struct ColumnBuffer {
     /// For each row, 1 if it has a value.
     levels: Vec<i16>,
     /// The values, and where each ends.
@@ -200,7 +202,7 @@ struct Chunk {
     ends: Vec<usize>,
 }
 
-impl Chunk {
+impl ColumnBuffer {
     fn push(&mut self, put: impl FnOnce(&mut Vec<u8>)) {
         put(&mut self.bytes);
         self.ends.push(self.bytes.len());
@@ -212,7 +214,8 @@ impl Chunk {
     }
 
     fn write(self, column: &mut ColumnWriter) -> Encoded<usize> {
-        let (levels, words) = (Some(&self.levels[..]), self.bytes.as_chunks().0.iter().copied());
+        let levels = Some(&self.levels[..]);
+        let words = self.bytes.as_chunks().0.iter().copied();
         match column {
             ColumnWriter::BoolColumnWriter(column) => {
                 let values: Vec<_> = self.bytes.iter().map(|&byte| byte != 0).collect();
@@ -235,7 +238,7 @@ impl Chunk {
     }
 }
 
-fn write_group(file: &mut SerializedFileWriter<Sink>, chunks: &mut [Chunk]) -> Encoded<()> {
+fn write_group(file: &mut SerializedFileWriter<Sink>, chunks: &mut [ColumnBuffer]) -> Encoded<()> {
     let mut group = file.next_row_group()?;
     for chunk in chunks {
         if let Some(mut column) = group.next_column()? {

@@ -46,16 +46,16 @@ const FAMILIES: [[&[&str]; 3]; 3] = [
 /// More candidates than this for one axis are not told apart.
 const RIVALS: usize = 16;
 
-pub struct Candidate {
+pub struct CoordinateColumns {
     /// In the order of the axes.
     pub columns: Vec<usize>,
     pub geographic: bool,
-    pub fit: Fit,
+    pub fit: NameFit,
 }
 
 /// How surely names mean coordinates, the surest first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Fit {
+pub enum NameFit {
     /// `lon` and `lat`.
     Exact,
     /// `lon_dd` and `lat_dd`, or `LONGEOPOINT` and `LATGEOPOINT`: the rest only names a notation.
@@ -67,7 +67,7 @@ pub enum Fit {
 }
 
 /// One way to read a name as an axis.
-struct Reading {
+struct AxisMatch {
     column: usize,
     remainder: String,
     /// Whether the axis's word stands on its own.
@@ -76,7 +76,8 @@ struct Reading {
 
 /// The words of a name in lower case. A word ends at punctuation, a digit or a new capital.
 pub fn words(name: &str) -> Vec<String> {
-    let (mut words, mut last) = (Vec::<String>::new(), ' ');
+    let mut words = Vec::<String>::new();
+    let mut last = ' ';
     for c in name.chars().take(100) {
         let continues = last.is_alphanumeric()
             && last.is_numeric() == c.is_numeric()
@@ -91,13 +92,13 @@ pub fn words(name: &str) -> Vec<String> {
     words
 }
 
-fn readings(names: &[Vec<String>], axis: &[&str]) -> Vec<Reading> {
+fn axis_matches(names: &[Vec<String>], axis: &[&str]) -> Vec<AxisMatch> {
     let mut found = Vec::new();
     for (column, words) in names.iter().enumerate() {
         for (at, word) in words.iter().enumerate() {
             for rest in axis.iter().filter_map(|key| within(word, key)) {
                 let remainder = [&words[..at].concat(), rest, &words[at + 1..].concat()].concat();
-                found.push(Reading { column, remainder, whole: rest.is_empty() });
+                found.push(AxisMatch { column, remainder, whole: rest.is_empty() });
             }
         }
     }
@@ -135,23 +136,23 @@ fn is_notation(remainder: &str) -> bool {
     WORDS.iter().fold(remainder.to_owned(), |rest, word| rest.replace(word, "")).is_empty()
 }
 
-pub fn candidates(names: &[String]) -> Vec<Candidate> {
+pub fn candidates(names: &[String]) -> Vec<CoordinateColumns> {
     let (names, mut found): (Vec<_>, _) =
         (names.iter().map(|name| words(name)).collect(), Vec::new());
     for (family, axes) in FAMILIES.iter().enumerate() {
-        let [firsts, seconds, thirds] = axes.map(|axis| readings(&names, axis));
+        let [firsts, seconds, thirds] = axes.map(|axis| axis_matches(&names, axis));
         for (a, b) in firsts.iter().flat_map(|a| seconds.iter().map(move |b| (a, b))) {
             let fit = match a.remainder == b.remainder {
                 _ if a.column == b.column => continue,
-                true if a.remainder.is_empty() => Fit::Exact,
-                true if is_notation(&a.remainder) => Fit::Notated,
-                true => Fit::Alike,
-                false if a.whole && b.whole && family == 0 => Fit::Loose,
+                true if a.remainder.is_empty() => NameFit::Exact,
+                true if is_notation(&a.remainder) => NameFit::Notated,
+                true => NameFit::Alike,
+                false if a.whole && b.whole && family == 0 => NameFit::Loose,
                 false => continue,
             };
             let third = thirds.iter().find(|c| c.remainder == a.remainder);
             let columns = [a, b].into_iter().chain(third).map(|reading| reading.column).collect();
-            found.push(Candidate { columns, geographic: family == 0, fit });
+            found.push(CoordinateColumns { columns, geographic: family == 0, fit });
         }
     }
     // These are the names of a collection's axes beyond three dimensions.
@@ -159,7 +160,7 @@ pub fn candidates(names: &[String]) -> Vec<Candidate> {
         (1..).map_while(|n| names.iter().position(|name| *name == ["x", &n.to_string()]));
     let columns: Vec<_> = numbered.take(crate::limits::DIMENSIONS + 1).collect();
     if columns.len() > 1 && found.is_empty() {
-        found.push(Candidate { columns, geographic: false, fit: Fit::Exact });
+        found.push(CoordinateColumns { columns, geographic: false, fit: NameFit::Exact });
     }
     found.sort_by(|a, b| (a.fit, &a.columns).cmp(&(b.fit, &b.columns)));
     found.dedup_by(|a, b| a.columns == b.columns);
@@ -167,7 +168,7 @@ pub fn candidates(names: &[String]) -> Vec<Candidate> {
 }
 
 /// How well some of the names mean coordinates, if any do.
-pub fn best_fit(names: &[String]) -> Option<Fit> {
+pub fn best_fit(names: &[String]) -> Option<NameFit> {
     candidates(names).first().map(|best| best.fit)
 }
 

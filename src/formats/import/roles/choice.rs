@@ -1,34 +1,36 @@
 //! Choosing where a file has its positions, and in which space, from the flags, the collection,
 //! the names and the sampled values.
 
-use super::candidates::{Candidate, Fit, candidates, same_name};
-use super::notation::{Notation, angle, is_coordinate, is_missing, is_wkt_point, srid, wkt_point};
-use super::{Locator, Target};
+use super::candidates::{CoordinateColumns, NameFit, candidates, same_name};
+use super::notation::{
+    NumberNotation, angle, is_coordinate, is_missing, is_wkt_point, srid, wkt_point,
+};
+use super::{Destination, PositionLocator};
 use crate::error::{Error, Result, choices};
 use crate::formats::Import;
+use crate::formats::import::crs::CrsKind;
 use crate::formats::import::input::quoted;
-use crate::formats::import::source::{Field, Survey};
-use crate::formats::import::system::System;
+use crate::formats::import::source::{Field, Preview};
 use crate::geometry::Space;
 
-pub struct Chooser<'a> {
+pub struct PositionChooser<'a> {
     pub import: &'a Import,
     pub names: &'a [String],
-    pub survey: &'a Survey,
-    pub target: Option<Target<'a>>,
+    pub preview: &'a Preview,
+    pub target: Option<Destination<'a>>,
 }
 
 /// A locator, and whether the file implies the globe.
-type Choice = (Locator, bool);
+type PositionChoice = (PositionLocator, bool);
 
-impl Chooser<'_> {
-    pub fn position(&self) -> Result<(Space, Locator)> {
+impl PositionChooser<'_> {
+    pub fn position(&self) -> Result<(Space, PositionLocator)> {
         let (mut locator, implied) = match &self.import.coordinates {
             Some(names) => self.given(names)?,
             None => self.found()?,
         };
         let geographic = self.import.geographic.unwrap_or(implied);
-        let (Locator::Columns(axes) | Locator::Point { axes, .. }) = &locator;
+        let (PositionLocator::Columns(axes) | PositionLocator::Point { axes, .. }) = &locator;
         if (1..axes.len()).any(|at| axes[..at].contains(&axes[at])) {
             return Err(Error::invalid("coordinates", "a column is given twice"));
         }
@@ -41,7 +43,7 @@ impl Chooser<'_> {
             );
             return Err(Error::invalid("coordinates", reason));
         }
-        if let Locator::Columns(columns) = &mut locator
+        if let PositionLocator::Columns(columns) = &mut locator
             && geographic
             && self.order(columns) == Some(false)
         {
@@ -69,10 +71,10 @@ impl Chooser<'_> {
         self.import.geographic.or(self.target.map(|(space, _)| space == Space::Geographic))
     }
 
-    fn given(&self, names: &[String]) -> Result<Choice> {
+    fn given(&self, names: &[String]) -> Result<PositionChoice> {
         let axis = |name: &String| {
             let axis = ["x", "y", "z", "lon", "lat"].iter().position(|axis| same_name(axis, name));
-            axis.filter(|_| self.survey.system.is_some()).map(|axis| axis % 3)
+            axis.filter(|_| self.preview.system.is_some()).map(|axis| axis % 3)
         };
         let columns = match names.iter().map(|name| self.find(name)).collect::<Result<Vec<_>>>() {
             Ok(columns) => columns,
@@ -87,57 +89,60 @@ impl Chooser<'_> {
             return Ok(self.point(Some(column), None));
         }
         let implied = self.order(&columns).is_some() || self.wanted() == Some(true);
-        Ok((Locator::Columns(columns), implied))
+        Ok((PositionLocator::Columns(columns), implied))
     }
 
-    fn found(&self) -> Result<Choice> {
-        if !self.survey.geometries.is_empty() {
+    fn found(&self) -> Result<PositionChoice> {
+        if !self.preview.geometries.is_empty() {
             return Ok(self.point(None, None));
         }
         let own =
             self.target.and_then(|(_, axes)| axes.iter().map(|name| self.named(name)).collect());
         if let Some(columns) = own {
-            return Ok((Locator::Columns(columns), self.wanted() == Some(true)));
+            return Ok((PositionLocator::Columns(columns), self.wanted() == Some(true)));
         }
         let mut all = candidates(self.names);
         all.iter_mut().for_each(|candidate| self.trim(candidate));
         let preferred = self.wanted().unwrap_or(true);
         all.sort_by_key(|candidate| candidate.geographic != preferred);
         // Faulty `lat` and `lon` give way to another notation of themselves, but not to `hub_lat`.
-        if all.iter().any(|c| c.geographic && c.fit == Fit::Exact) {
-            all.retain(|c| !c.geographic || c.fit <= Fit::Notated);
+        if all.iter().any(|c| c.geographic && c.fit == NameFit::Exact) {
+            all.retain(|c| !c.geographic || c.fit <= NameFit::Notated);
         }
         // Names that hold no numbers are no evidence, but wrong numbers deserve their error.
-        let numeric =
-            |c: &&Candidate| c.columns.iter().all(|&column| self.mostly(column, is_coordinate));
+        let numeric = |c: &&CoordinateColumns| {
+            c.columns.iter().all(|&column| self.mostly(column, is_coordinate))
+        };
         let wkt: Vec<_> = (0..self.names.len()).filter(|&column| self.is_wkt(column)).collect();
-        let plain = all.iter().filter(numeric).find(|c| !c.geographic && c.fit == Fit::Exact);
+        let plain = all.iter().filter(numeric).find(|c| !c.geographic && c.fit == NameFit::Exact);
         let plain =
             plain.map(|c| &c.columns[..]).or(wkt.get(..1)).filter(|_| self.wanted().is_none());
         let best = match (all.iter().find(numeric), &wkt[..]) {
             // `lat_error` is no better evidence than `x` and `y` are.
-            (Some(best), _) if best.geographic && best.fit > Fit::Notated && plain.is_some() => {
+            (Some(best), _)
+                if best.geographic && best.fit > NameFit::Notated && plain.is_some() =>
+            {
                 return Err(self.ambiguous([&best.columns[..]].into_iter().chain(plain)));
             }
             (Some(best), []) => best,
             (Some(best), _) if best.geographic => best,
             (_, &[column]) => return Ok(self.point(Some(column), None)),
             (_, [_, ..]) => return Err(self.ambiguous(wkt.iter().map(std::slice::from_ref))),
-            (None, []) if self.survey.system.is_some() => return Ok(self.point(None, None)),
+            (None, []) if self.preview.system.is_some() => return Ok(self.point(None, None)),
             (None, []) => all.iter().min_by_key(|c| c.fit).ok_or_else(|| self.unnamed())?,
         };
         let rivals: Vec<_> = (all.iter().filter(numeric))
             .filter(|c| c.geographic == best.geographic && self.is_sound(c))
             .collect();
         let chosen = if rivals.is_empty() { best } else { self.settle(&rivals)? };
-        Ok((Locator::Columns(chosen.columns.clone()), chosen.geographic))
+        Ok((PositionLocator::Columns(chosen.columns.clone()), chosen.geographic))
     }
 
     /// Leaves out a third axis that cannot be one.
-    fn trim(&self, candidate: &mut Candidate) {
+    fn trim(&self, candidate: &mut CoordinateColumns) {
         let flat = self.wanted() == Some(true)
             || self.target.is_some_and(|(space, _)| space.dimensions() == 2);
-        let filled = |column| self.survey.values(column).count();
+        let filled = |column| self.preview.values(column).count();
         if let [first, _, third] = candidate.columns[..]
             && (flat
                 || (filled(first) > 0
@@ -149,39 +154,39 @@ impl Chooser<'_> {
 
     /// Of several sets that hold the same positions, the one in decimal degrees is the more exact.
     /// Sets that differ are told apart only by the fit of their names.
-    fn settle<'c>(&self, rivals: &[&'c Candidate]) -> Result<&'c Candidate> {
+    fn settle<'c>(&self, rivals: &[&'c CoordinateColumns]) -> Result<&'c CoordinateColumns> {
         let first = rivals[0];
-        let (same, others): (Vec<&Candidate>, Vec<_>) =
+        let (same, others): (Vec<&CoordinateColumns>, Vec<_>) =
             rivals.iter().partition(|c| self.agree(first, c));
         let tied: Vec<_> = others.into_iter().filter(|c| c.fit == first.fit).collect();
         if !tied.is_empty() {
             return Err(self.ambiguous([first].into_iter().chain(tied).map(|c| &c.columns[..])));
         }
-        let plain = |c: &&Candidate| {
-            c.fit < Fit::Loose && !self.mostly(c.columns[0], |text| angle(text).is_some())
+        let plain = |c: &&CoordinateColumns| {
+            c.fit < NameFit::Loose && !self.mostly(c.columns[0], |text| angle(text).is_some())
         };
         Ok(same.into_iter().find(plain).unwrap_or(first))
     }
 
-    fn value(&self, row: usize, candidate: &Candidate, axis: usize) -> Option<f64> {
-        let field = Field::of(&self.survey.rows[row], candidate.columns[axis]);
-        Notation::default().number(field, candidate.geographic.then_some(axis)).ok()?
+    fn value(&self, row: usize, candidate: &CoordinateColumns, axis: usize) -> Option<f64> {
+        let field = Field::of(&self.preview.rows[row], candidate.columns[axis]);
+        NumberNotation::default().number(field, candidate.geographic.then_some(axis)).ok()?
     }
 
     /// Whether most of the sampled values are in range.
-    fn is_sound(&self, candidate: &Candidate) -> bool {
+    fn is_sound(&self, candidate: &CoordinateColumns) -> bool {
         let fits = |axis: usize| {
             let values =
-                (0..self.survey.rows.len()).filter_map(|row| self.value(row, candidate, axis));
+                (0..self.preview.rows.len()).filter_map(|row| self.value(row, candidate, axis));
             majority(values.map(|value| value.abs() <= [180.0, 90.0][axis]))
         };
         !candidate.geographic || self.import.geographic == Some(false) || (fits(0) && fits(1))
     }
 
     /// Whether every sampled row but the odd one has both within a second of arc or so.
-    fn agree(&self, a: &Candidate, b: &Candidate) -> bool {
+    fn agree(&self, a: &CoordinateColumns, b: &CoordinateColumns) -> bool {
         let tolerance = if a.geographic { 5e-4 } else { 0.0 };
-        let gaps = (0..self.survey.rows.len()).flat_map(|row| {
+        let gaps = (0..self.preview.rows.len()).flat_map(|row| {
             (0..2)
                 .filter_map(move |axis| Some(self.value(row, a, axis)? - self.value(row, b, axis)?))
         });
@@ -197,29 +202,30 @@ impl Chooser<'_> {
         let by_name = candidates(&names).into_iter().find(|candidate| candidate.geographic);
         by_name.map(|candidate| candidate.columns[0] == 0).or_else(|| {
             let axis = |field: Field| angle(&field.text().ok()?)?.1;
-            self.survey.values(*columns.first()?).find_map(axis).map(|axis| axis == 0)
+            self.preview.values(*columns.first()?).find_map(axis).map(|axis| axis == 0)
         })
     }
 
     /// The choice of a WKT column, or of the rows' own geometry.
-    fn point(&self, column: Option<usize>, axes: Option<Vec<usize>>) -> Choice {
-        let (mut system, mut parsed) = (self.survey.system, Vec::new());
+    fn point(&self, column: Option<usize>, axes: Option<Vec<usize>>) -> PositionChoice {
+        let mut system = self.preview.system;
+        let mut parsed = Vec::new();
         if let Some(column) = column {
-            let code = self.survey.values(column).find_map(|field| srid(&field.text().ok()?).0);
-            system = code.map(System::of_epsg);
-            for field in self.survey.values(column) {
+            let code = self.preview.values(column).find_map(|field| srid(&field.text().ok()?).0);
+            system = code.map(CrsKind::of_epsg);
+            for field in self.preview.values(column) {
                 let mut point = Vec::new();
                 parsed.extend(
                     (wkt_point(field, &mut point).is_ok() && !point.is_empty()).then_some(point),
                 );
             }
         }
-        let points = if column.is_some() { &parsed } else { &self.survey.geometries };
+        let points = if column.is_some() { &parsed } else { &self.preview.geometries };
         // Swapped or unwrapped degrees are a mistake to report, and no reason to leave the globe.
         let beyond = |point: &Vec<f64>| point[0].abs().max(point[1].abs()) > 360.0;
-        let implied = match system.unwrap_or(System::Unknown) {
-            System::Unknown => self.wanted().unwrap_or(!majority(points.iter().map(beyond))),
-            system => system == System::Geographic,
+        let implied = match system.unwrap_or(CrsKind::Unknown) {
+            CrsKind::Unknown => self.wanted().unwrap_or(!majority(points.iter().map(beyond))),
+            system => system == CrsKind::Geographic,
         };
         let dimensions = match self.target {
             _ if self.import.geographic.unwrap_or(implied) => 2,
@@ -227,7 +233,10 @@ impl Chooser<'_> {
             None => points.iter().map(Vec::len).min().unwrap_or(2),
         };
         (
-            Locator::Point { column, axes: axes.unwrap_or_else(|| (0..dimensions).collect()) },
+            PositionLocator::Point {
+                column,
+                axes: axes.unwrap_or_else(|| (0..dimensions).collect()),
+            },
             implied,
         )
     }
@@ -237,7 +246,7 @@ impl Chooser<'_> {
     }
 
     fn mostly(&self, column: usize, test: impl Fn(&str) -> bool) -> bool {
-        let texts = self.survey.values(column).filter_map(|field| field.text().ok());
+        let texts = self.preview.values(column).filter_map(|field| field.text().ok());
         majority(texts.filter(|text| !is_missing(text)).map(|text| test(&text)))
     }
 
@@ -254,7 +263,7 @@ impl Chooser<'_> {
         let number =
             name.trim().parse().ok().filter(|number| (1..=self.names.len()).contains(number));
         self.named(name).or(number.map(|number| number - 1)).ok_or_else(|| {
-            let advice = match self.survey.unnamed {
+            let advice = match self.preview.unnamed {
                 true => "; the file seems to have no header, so give its number from 1, or --header LINE",
                 false => "",
             };
@@ -279,7 +288,7 @@ impl Chooser<'_> {
                 && text.starts_with("01")
                 && text.bytes().all(|byte| byte.is_ascii_hexdigit())
         };
-        Error::Malformed(match self.survey.unnamed {
+        Error::Malformed(match self.preview.unnamed {
             _ if (0..self.names.len()).any(|column| self.mostly(column, is_wkb)) => {
                 "the geometry is in hexadecimal WKB; export it as WKT, with ST_AsEWKT".into()
             }

@@ -1,9 +1,9 @@
 //! Degrees whose sign is not in their own field, but in the column's name or in the next column.
 
 use super::candidates::words;
-use super::notation::Notation;
+use super::notation::NumberNotation;
 use crate::error::Result;
-use crate::formats::import::source::{Field, Source};
+use crate::formats::import::source::{Field, RowSource};
 
 /// For each axis, the positive and the negative hemisphere.
 const NAMES: [[&str; 2]; 2] = [["east", "west"], ["north", "south"]];
@@ -25,22 +25,22 @@ fn is_negative(word: &str, axis: usize) -> Option<bool> {
 
 impl Hemisphere {
     /// `columns` are the longitude and the latitude.
-    pub fn detect(source: &dyn Source, columns: [usize; 2]) -> [Self; 2] {
-        let (survey, names) =
-            (source.survey(), columns.map(|column| words(&source.columns()[column])));
+    pub fn detect(source: &dyn RowSource, columns: [usize; 2]) -> [Self; 2] {
+        let preview = source.preview();
+        let names = columns.map(|column| words(&source.columns()[column]));
         let lettered = |axis: usize| {
             let letter =
                 |field: Field| field.text().is_ok_and(|text| is_negative(&text, axis).is_some());
-            let mut values = survey.values(columns[axis] + 1).peekable();
+            let mut values = preview.values(columns[axis] + 1).peekable();
             values.peek().is_some() && values.all(letter)
         };
         [0, 1].map(|axis| {
-            let value = |field| Notation::default().number(field, Some(axis)).ok().flatten();
+            let value = |field| NumberNotation::default().number(field, Some(axis)).ok().flatten();
             // A word that both names have, as in `lat_w` and `lon_w`, means something else.
             let own = names[axis].iter().filter(|word| !names[1 - axis].contains(word));
             let sides: Vec<_> = own.filter_map(|word| is_negative(word, axis)).collect();
             match () {
-                _ if survey.values(columns[axis]).filter_map(value).any(|x| x < 0.0) => {
+                _ if preview.values(columns[axis]).filter_map(value).any(|x| x < 0.0) => {
                     Self::AsWritten
                 }
                 _ if lettered(0) && lettered(1) => Self::InColumn(columns[axis] + 1),
@@ -51,7 +51,7 @@ impl Hemisphere {
     }
 
     #[inline]
-    pub fn apply(self, degrees: f64, source: &dyn Source, axis: usize) -> Result<f64> {
+    pub fn apply(self, degrees: f64, source: &dyn RowSource, axis: usize) -> Result<f64> {
         let negative = match self {
             Self::AsWritten => false,
             Self::Negative => true,

@@ -6,23 +6,23 @@ mod hemisphere;
 mod notation;
 
 pub(crate) use candidates::{best_fit, same_name};
-use choice::Chooser;
+use choice::PositionChooser;
 use hemisphere::Hemisphere;
-use notation::Notation;
+use notation::NumberNotation;
 pub(crate) use notation::{is_coordinate, is_missing, is_wkt_point};
 
 use super::Import;
-use super::source::Source;
+use super::source::RowSource;
 use crate::columns::Schema;
 use crate::error::{Error, Result};
 use crate::geometry::{Position, Space};
 use crate::limits::DIMENSIONS;
 
 /// The space and the axis names of the collection that a file must fit.
-pub(crate) type Target<'a> = (Space, &'a [String]);
+pub(crate) type Destination<'a> = (Space, &'a [String]);
 
 /// Where a row has its position. Both lists are in the order of the axes, so longitude comes first.
-pub(crate) enum Locator {
+pub(crate) enum PositionLocator {
     Columns(Vec<usize>),
     /// Some coordinates of the WKT in a column, or with no column of the row's geometry.
     Point {
@@ -31,7 +31,7 @@ pub(crate) enum Locator {
     },
 }
 
-impl Locator {
+impl PositionLocator {
     fn columns(&self) -> &[usize] {
         match self {
             Self::Columns(columns) => columns,
@@ -48,10 +48,10 @@ impl Locator {
     }
 }
 
-pub(crate) struct Roles {
+pub(crate) struct ColumnRoles {
     pub space: Space,
-    pub locator: Locator,
-    pub notation: Notation,
+    pub locator: PositionLocator,
+    pub notation: NumberNotation,
     hemispheres: [Hemisphere; 2],
     pub id: Option<usize>,
     pub key: Option<usize>,
@@ -60,18 +60,24 @@ pub(crate) struct Roles {
     point: Vec<f64>,
 }
 
-impl Roles {
-    pub fn assign(import: &Import, source: &dyn Source, target: Option<Target>) -> Result<Self> {
-        let survey = source.survey();
-        let chooser = Chooser { import, names: source.columns(), survey, target };
+impl ColumnRoles {
+    pub fn assign(
+        import: &Import,
+        source: &dyn RowSource,
+        target: Option<Destination>,
+    ) -> Result<Self> {
+        let preview = source.preview();
+        let chooser = PositionChooser { import, names: source.columns(), preview, target };
         let assign = || {
             let (space, locator) = chooser.position()?;
             let find = |name: &Option<String>| name.as_deref().map(|n| chooser.find(n)).transpose();
-            let (id, key, weight) = (find(&import.id)?, find(&import.key)?, find(&import.weight)?);
-            let numbers = locator.columns().iter().chain(&weight).flat_map(|&c| survey.values(c));
+            let id = find(&import.id)?;
+            let key = find(&import.key)?;
+            let weight = find(&import.weight)?;
+            let numbers = locator.columns().iter().chain(&weight).flat_map(|&c| preview.values(c));
             let notation = match import.decimal_mark {
-                None => Notation::detect(numbers, survey.semicolons),
-                mark => Notation { mark, given: true },
+                None => NumberNotation::detect(numbers, preview.semicolons),
+                mark => NumberNotation { mark, given: true },
             };
             let hemispheres = match (space, locator.columns()) {
                 (Space::Geographic, &[longitude, latitude]) => {
@@ -85,8 +91,9 @@ impl Roles {
     }
 
     /// The names that a new collection's axes take, if the file has any.
-    pub fn axis_names(&self, source: &dyn Source) -> Option<Vec<String>> {
-        let named = matches!(self.locator, Locator::Columns(_)) && !source.survey().unnamed;
+    pub fn axis_names(&self, source: &dyn RowSource) -> Option<Vec<String>> {
+        let named =
+            matches!(self.locator, PositionLocator::Columns(_)) && !source.preview().unnamed;
         named.then(|| self.locator.names(source.columns()))
     }
 
@@ -97,9 +104,13 @@ impl Roles {
 
     /// Takes the key and the weight, where no column was chosen for them, from the would-be
     /// properties that have the names which the collection gives them.
-    pub fn inherit(&mut self, import: &Import, source: &dyn Source, schema: &Schema) {
-        let chooser =
-            Chooser { import, names: source.columns(), survey: source.survey(), target: None };
+    pub fn inherit(&mut self, import: &Import, source: &dyn RowSource, schema: &Schema) {
+        let chooser = PositionChooser {
+            import,
+            names: source.columns(),
+            preview: source.preview(),
+            target: None,
+        };
         let find = |name: &Option<String>| chooser.named(name.as_deref()?);
         self.key = self.key.or(find(&schema.key).filter(|&column| self.is_property(column)));
         self.weight =
@@ -108,11 +119,12 @@ impl Roles {
 
     /// The position in the current row, or `None` if a coordinate is empty.
     #[inline]
-    pub fn position(&mut self, source: &dyn Source) -> Result<Option<Position>> {
+    pub fn position(&mut self, source: &dyn RowSource) -> Result<Option<Position>> {
         source.validate().map_err(|cause| source.fault(None, cause))?;
-        let (mut values, mut complete) = ([0.0; DIMENSIONS], true);
+        let mut values = [0.0; DIMENSIONS];
+        let mut complete = true;
         match &self.locator {
-            Locator::Columns(columns) => {
+            PositionLocator::Columns(columns) => {
                 for (axis, &column) in columns.iter().enumerate() {
                     let degrees = (self.space == Space::Geographic).then_some(axis);
                     match self.notation.number(source.field(column), degrees) {
@@ -128,7 +140,7 @@ impl Roles {
                     }
                 }
             }
-            Locator::Point { column, axes } => {
+            PositionLocator::Point { column, axes } => {
                 let at = |cause| source.fault(*column, cause);
                 match column {
                     Some(column) => {
@@ -138,7 +150,8 @@ impl Roles {
                 }
                 complete = !self.point.is_empty();
                 for (value, &axis) in values.iter_mut().zip(axes).filter(|_| complete) {
-                    let (expected, found) = (axis + 1, self.point.len());
+                    let expected = axis + 1;
+                    let found = self.point.len();
                     *value = *self
                         .point
                         .get(axis)
@@ -154,22 +167,23 @@ impl Roles {
     }
 
     /// One `NaN` beside a number is a fault, but `NA,NA` is how R writes an empty position.
-    fn is_marked_missing(&self, source: &dyn Source) -> bool {
+    fn is_marked_missing(&self, source: &dyn RowSource) -> bool {
         let missing =
             |&column: &usize| source.field(column).text().is_ok_and(|text| is_missing(&text));
         self.locator.columns().iter().all(missing)
     }
 
     /// What a user should know of these choices.
-    pub fn notes(&self, import: &Import, source: &dyn Source) -> Vec<String> {
-        let (names, survey) = (source.columns(), source.survey());
+    pub fn notes(&self, import: &Import, source: &dyn RowSource) -> Vec<String> {
+        let names = source.columns();
+        let preview = source.preview();
         let mut notes: Vec<_> =
             (0..2).filter_map(|axis| self.hemispheres[axis].describe(names, axis)).collect();
         if let (Space::Planar(2), None, &[x, y]) =
             (self.space, import.geographic, self.locator.columns())
         {
             let values = |column| {
-                survey.values(column).filter_map(|field| self.notation.number(field, None).ok()?)
+                preview.values(column).filter_map(|field| self.notation.number(field, None).ok()?)
             };
             let fits = |column, limit| values(column).all(|value| value.abs() <= limit);
             if fits(x, 180.0)
@@ -191,12 +205,12 @@ impl Roles {
     }
 
     #[cold]
-    fn misplaced(&self, source: &dyn Source, cause: Error) -> Error {
+    fn misplaced(&self, source: &dyn RowSource, cause: Error) -> Error {
         match (&self.locator, &cause) {
-            (Locator::Columns(columns), Error::OffTheGlobe { latitude, .. }) => {
+            (PositionLocator::Columns(columns), Error::OffTheGlobe { latitude, .. }) => {
                 source.fault(Some(columns[usize::from(latitude.abs() > 90.0)]), cause)
             }
-            (Locator::Point { column, .. }, Error::OffTheGlobe { .. }) => {
+            (PositionLocator::Point { column, .. }, Error::OffTheGlobe { .. }) => {
                 let why = format!("{cause} (if these are not degrees, give --planar)");
                 source.fault(*column, Error::Malformed(why))
             }
@@ -208,8 +222,8 @@ impl Roles {
     #[inline]
     pub fn spare_coordinates(&self) -> impl Iterator<Item = (usize, f64)> {
         let used = match &self.locator {
-            Locator::Point { axes, .. } => &axes[..],
-            Locator::Columns(_) => &[],
+            PositionLocator::Point { axes, .. } => &axes[..],
+            PositionLocator::Columns(_) => &[],
         };
         self.point.iter().copied().enumerate().filter(|(axis, _)| !used.contains(axis))
     }

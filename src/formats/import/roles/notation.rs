@@ -2,12 +2,12 @@
 
 use crate::columns::Value;
 use crate::error::{Error, Result};
-use crate::formats::import::sheet::not_a_point;
 use crate::formats::import::source::Field;
+use crate::formats::import::typed::not_a_point;
 
 /// How the numbers of a file are written.
 #[derive(Clone, Copy, Default)]
-pub struct Notation {
+pub struct NumberNotation {
     /// The decimal mark, if it is known.
     pub mark: Option<char>,
     /// Whether the user named it, so that the other one never marks decimals.
@@ -53,12 +53,15 @@ fn ungrouped(text: &str, separator: char) -> Option<String> {
     sound.then(|| text.replace(separator, ""))
 }
 
-impl Notation {
+impl NumberNotation {
     /// Finds the decimal mark from numbers that can be read only one way.
     pub fn detect<'a>(fields: impl Iterator<Item = Field<'a>>, semicolons: bool) -> Self {
-        let (mut points, mut commas, mut any_comma) = (false, false, false);
+        let mut points = false;
+        let mut commas = false;
+        let mut any_comma = false;
         for digits in fields.filter_map(|field| Digits::of(&field.text().ok()?)) {
-            let (point, comma) = (digits.value('.').is_some(), digits.value(',').is_some());
+            let point = digits.value('.').is_some();
+            let comma = digits.value(',').is_some();
             (points, commas) = (points || point && !comma, commas || comma && !point);
             any_comma |= digits.text.contains(',');
         }
@@ -90,8 +93,8 @@ impl Notation {
 
     fn unusual(self, field: Field, degrees: Option<usize>) -> Result<f64> {
         let text = field.text()?;
-        let readings = Digits::of(&text).map(|digits| (digits.value('.'), digits.value(',')));
-        let number = match (readings.unwrap_or_default(), self.mark) {
+        let axis_matches = Digits::of(&text).map(|digits| (digits.value('.'), digits.value(',')));
+        let number = match (axis_matches.unwrap_or_default(), self.mark) {
             ((point, _), Some('.')) if self.given => point,
             ((_, comma), _) if self.given => comma,
             ((Some(a), Some(b)), _) if degrees.is_some() => {
@@ -144,7 +147,8 @@ pub fn angle(text: &str) -> Option<(f64, Option<usize>)> {
         }
         _ => (None, text),
     };
-    let (axis, rest) = (letter.map(|letter| letter / 2), rest.trim());
+    let axis = letter.map(|letter| letter / 2);
+    let rest = rest.trim();
     let unsigned = rest.strip_prefix(['-', '−', '–']);
     let rest = unsigned.or(rest.strip_prefix('+')).unwrap_or(rest);
     let parts = match axis {
@@ -184,7 +188,9 @@ fn packed(text: &str, axis: usize) -> Option<[f64; 3]> {
 /// Up to three numbers, of which only the last may have a fraction. Dashes and blanks could as
 /// well make a date or a list, so they count only with a hemisphere or a degree sign.
 fn sexagesimal(mut text: &str, mut evident: bool) -> Option<[f64; 3]> {
-    let (mut parts, mut next, mut fraction) = ([0.0; 3], 0, false);
+    let mut parts = [0.0; 3];
+    let mut next = 0;
+    let mut fraction = false;
     let in_number = |c: char| c.is_ascii_digit() || c == '.' || c == ',';
     loop {
         let (number, rest) = text.split_at(text.find(|c| !in_number(c)).unwrap_or(text.len()));

@@ -7,14 +7,14 @@ use std::ops::Range;
 
 use crate::error::{Error, Result};
 use crate::formats::import::source::COLUMNS;
-use crate::formats::import::stream::Stream;
+use crate::formats::import::stream::InputStream;
 use crate::limits::RECORD_BYTES;
 
 /// The delimiter that stands for any run of spaces and tabs.
 pub const BLANKS: u8 = b' ';
 
-pub struct Rows<'a> {
-    pub stream: Stream<'a>,
+pub struct Tokenizer<'a> {
+    pub stream: InputStream<'a>,
     delimiter: u8,
     /// The lines of the row, in which quoted fields have been unquoted.
     bytes: Vec<u8>,
@@ -32,8 +32,8 @@ pub struct Rows<'a> {
     ending: Option<u8>,
 }
 
-impl<'a> Rows<'a> {
-    pub fn new(stream: Stream<'a>, delimiter: u8) -> Self {
+impl<'a> Tokenizer<'a> {
+    pub fn new(stream: InputStream<'a>, delimiter: u8) -> Self {
         Self {
             stream,
             delimiter,
@@ -104,7 +104,8 @@ impl<'a> Rows<'a> {
 
     #[inline]
     fn split(&mut self) -> Result<()> {
-        let (blanks, mut at) = (self.delimiter == BLANKS, 0);
+        let blanks = self.delimiter == BLANKS;
+        let mut at = 0;
         if blanks {
             let line = self.bytes.trim_ascii_start();
             let text = line.strip_prefix(b"#").or(line.strip_prefix(b"//"));
@@ -147,7 +148,8 @@ impl<'a> Rows<'a> {
     /// Unquotes the field whose quote is at `open`, and gives its place and where it ends. It is
     /// none if the quotes turn out to be part of the text.
     fn quoted(&mut self, open: usize) -> Result<Option<(Range<usize>, usize)>> {
-        let (first_line, mut at) = (self.lines_read, open + 1);
+        let first_line = self.lines_read;
+        let mut at = open + 1;
         let close = loop {
             match memchr::memchr(b'"', &self.bytes[at..]).map(|len| at + len) {
                 Some(quote) if self.bytes.get(quote + 1) == Some(&b'"') => at = quote + 2,
@@ -171,7 +173,8 @@ impl<'a> Rows<'a> {
             );
             return if self.lines_read > first_line { Err(self.unclosed(why)) } else { Ok(None) };
         }
-        let (mut read, mut written) = (open + 1, open + 1);
+        let mut read = open + 1;
+        let mut written = open + 1;
         while read < close {
             self.bytes[written] = self.bytes[read];
             (read, written) = (read + 1 + usize::from(self.bytes[read] == b'"'), written + 1);

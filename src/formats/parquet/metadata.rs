@@ -8,23 +8,23 @@ use serde_json::Value as Json;
 use super::{FORMAT, MARKER};
 use crate::error::{Error, Result};
 use crate::formats::import::binary::damaged;
-use crate::formats::import::sheet::not_a_point;
-use crate::formats::import::system::System;
+use crate::formats::import::crs::CrsKind;
+use crate::formats::import::typed::not_a_point;
 use crate::formats::vertex::type_name;
 use crate::limits::DIMENSIONS;
 
 /// The names under which tools that know nothing of GeoParquet keep WKB.
 const USUAL_NAMES: [&str; 4] = ["geometry", "geom", "wkb_geometry", "wkb"];
 
-pub(super) struct Layout {
+pub(super) struct GeometryColumns {
     /// One column of geometries, or one column an axis.
     pub columns: Vec<String>,
     /// The column of bounding boxes, which only repeats the geometry.
     pub covering: Option<String>,
-    pub system: System,
+    pub system: CrsKind,
 }
 
-impl Layout {
+impl GeometryColumns {
     /// `None` if the file does not say, and so may have columns of coordinates.
     pub fn of(file: &FileMetaData) -> Result<Option<Self>> {
         let fields = file.schema().get_fields();
@@ -40,11 +40,11 @@ impl Layout {
             let column = &geo["columns"][name];
             check_encoding(column["encoding"].as_str().unwrap_or("WKB"))?;
             let system = match column.get("crs") {
-                None => System::Geographic,
-                Some(Json::Null) if marker["space"] == "planar" => System::Planar,
-                Some(Json::Null) => System::Unknown,
+                None => CrsKind::Geographic,
+                Some(Json::Null) if marker["space"] == "planar" => CrsKind::Planar,
+                Some(Json::Null) => CrsKind::Unknown,
                 Some(Json::String(text)) => system_of(file, text),
-                Some(projjson) => System::of_projjson(projjson),
+                Some(projjson) => CrsKind::of_projjson(projjson),
             };
             let covering = column["covering"]["bbox"]["xmin"][0].as_str();
             // A covering may also point into a column of native points.
@@ -55,7 +55,7 @@ impl Layout {
         let axes = marker["coordinates"].as_array().into_iter().flatten();
         let columns: Vec<_> = axes.filter_map(Json::as_str).map(str::to_owned).collect();
         if (2..=DIMENSIONS).contains(&columns.len()) && columns.iter().all(|name| exists(name)) {
-            return Ok(Some(Self { columns, covering: None, system: System::Planar }));
+            return Ok(Some(Self { columns, covering: None, system: CrsKind::Planar }));
         }
 
         let declared = fields.iter().find_map(|field| {
@@ -64,9 +64,9 @@ impl Layout {
                 LogicalType::Geography(_) => None,
                 _ => return None,
             };
-            Some((field, crs.map_or(System::Geographic, |crs| system_of(file, crs))))
+            Some((field, crs.map_or(CrsKind::Geographic, |crs| system_of(file, crs))))
         });
-        let named = || Some((fields.iter().find(|field| looks_like_wkb(field))?, System::Unknown));
+        let named = || Some((fields.iter().find(|field| looks_like_wkb(field))?, CrsKind::Unknown));
         Ok(declared.or_else(named).map(|(field, system)| Self {
             columns: vec![field.name().to_owned()],
             covering: None,
@@ -92,15 +92,15 @@ fn check_encoding(encoding: &str) -> Result<()> {
 }
 
 /// A system may be given by name, by number, as WKT, or as PROJJSON in place or in another entry.
-fn system_of(file: &FileMetaData, crs: &str) -> System {
+fn system_of(file: &FileMetaData, crs: &str) -> CrsKind {
     let crs = crs.strip_prefix("projjson:").and_then(|key| entry(file, key)).unwrap_or(crs);
     match (crs.strip_prefix("srid:").map(str::parse), serde_json::from_str(crs)) {
-        _ if crs.is_empty() => System::Geographic,
-        (Some(Ok(0) | Err(_)), _) => System::Unknown,
-        (Some(Ok(code)), _) => System::of_epsg(code),
-        (_, Ok(projjson @ Json::Object(_))) => System::of_projjson(&projjson),
-        _ if crs.contains('[') => System::of_wkt(crs),
-        _ => System::of_name(crs.trim_matches('"')),
+        _ if crs.is_empty() => CrsKind::Geographic,
+        (Some(Ok(0) | Err(_)), _) => CrsKind::Unknown,
+        (Some(Ok(code)), _) => CrsKind::of_epsg(code),
+        (_, Ok(projjson @ Json::Object(_))) => CrsKind::of_projjson(&projjson),
+        _ if crs.contains('[') => CrsKind::of_wkt(crs),
+        _ => CrsKind::of_name(crs.trim_matches('"')),
     }
 }
 

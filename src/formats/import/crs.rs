@@ -3,14 +3,14 @@
 use serde_json::Value as Json;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum System {
+pub(crate) enum CrsKind {
     Geographic,
     Planar,
     /// Geographic if the values fit the globe.
     Unknown,
 }
 
-impl System {
+impl CrsKind {
     /// Knows the common geographic codes, and the long runs of the EPSG register (version 11)
     /// that have none. For the rest the values decide: projected ones are far too large for degrees.
     pub fn of_epsg(code: u32) -> Self {

@@ -9,9 +9,9 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::source::{COLUMNS, Field, SAMPLE_ROWS, Source, Survey};
+use super::crs::CrsKind;
+use super::source::{COLUMNS, Field, Preview, RowSource, SAMPLE_ROWS};
 use super::stream::blame;
-use super::system::System;
 use crate::columns::Value;
 use crate::error::{Error, Result};
 use crate::limits::{self, DIMENSIONS, NAME_BYTES};
@@ -19,24 +19,24 @@ use crate::limits::{self, DIMENSIONS, NAME_BYTES};
 /// About how much memory a sample may take.
 const SAMPLE_BYTES: usize = 4 << 20;
 
-pub(crate) trait Reader {
+pub(crate) trait TypedReader {
     /// Fills one row, if there is one. An error ends the file; the caller adds its place.
-    fn read(&mut self, sheet: &mut Sheet) -> Result<bool>;
+    fn read(&mut self, sink: &mut RowSink) -> Result<bool>;
 }
 
-/// What a [`Reader`] writes to.
+/// What a [`TypedReader`] writes to.
 #[derive(Default)]
-pub(crate) struct Sheet {
+pub(crate) struct RowSink {
     columns: Vec<String>,
     places: FxHashMap<String, usize>,
-    row: Row,
-    survey: Survey,
+    row: TypedRow,
+    preview: Preview,
     expected_rows: Option<u64>,
     notes: Vec<String>,
 }
 
 #[derive(Clone, Default)]
-struct Row {
+struct TypedRow {
     fields: Vec<Option<Value>>,
     geometry: Vec<f64>,
     fault: Option<String>,
@@ -45,7 +45,7 @@ struct Row {
     line: Option<u64>,
 }
 
-impl Sheet {
+impl RowSink {
     /// A new column, with a suffix if its name is taken.
     pub fn add_column(&mut self, name: &str) -> Result<usize> {
         limits::enforce("the number of columns", self.columns.len() + 1, COLUMNS)?;
@@ -73,8 +73,8 @@ impl Sheet {
     }
 
     /// Says that rows have geometries. Otherwise the coordinates are sought among the columns.
-    pub fn expect_geometry(&mut self, system: System) {
-        self.survey.system = Some(system);
+    pub fn expect_geometry(&mut self, system: CrsKind) {
+        self.preview.system = Some(system);
     }
 
     /// Sets the coordinates of the row's point. A row without any is skipped as empty.
@@ -82,14 +82,14 @@ impl Sheet {
         self.row.geometry.clear();
         match coordinates.len() {
             0 | 2..=DIMENSIONS => self.row.geometry.extend(coordinates),
-            found => self.spoil(Error::Malformed(format!(
+            found => self.reject(Error::Malformed(format!(
                 "expected 2 to {DIMENSIONS} coordinates, found {found}"
             ))),
         }
     }
 
     /// Marks the row as bad. The rows after it can still be read.
-    pub fn spoil(&mut self, cause: Error) {
+    pub fn reject(&mut self, cause: Error) {
         self.row.fault.get_or_insert_with(|| cause.to_string());
     }
 
@@ -117,70 +117,63 @@ pub(crate) fn not_a_point(kind: &str) -> Error {
     ))
 }
 
-/// A [`Reader`] as a [`Source`].
-pub(crate) struct SheetSource<'a> {
+/// A [`TypedReader`] as a [`RowSource`].
+pub(crate) struct TypedSource<'a> {
     name: String,
-    reader: Box<dyn Reader + 'a>,
-    sheet: Sheet,
-    ahead: VecDeque<Row>,
+    reader: Box<dyn TypedReader + 'a>,
+    sink: RowSink,
+    ahead: VecDeque<TypedRow>,
     rows_read: u64,
     ended: bool,
     /// The bytes that the reader reads unseen, and where to count them.
     unseen: Option<(u64, Rc<Cell<u64>>)>,
 }
 
-impl<'a> SheetSource<'a> {
+impl<'a> TypedSource<'a> {
     pub fn new(
         name: String,
         unseen: Option<(u64, Rc<Cell<u64>>)>,
-        open: impl FnOnce(&mut Sheet) -> Result<Box<dyn Reader + 'a>>,
+        open: impl FnOnce(&mut RowSink) -> Result<Box<dyn TypedReader + 'a>>,
     ) -> Result<Self> {
-        let mut sheet = Sheet::default();
-        let reader = open(&mut sheet).map_err(|cause| blame(&name, cause))?;
-        let mut source = Self {
-            name,
-            reader,
-            sheet,
-            ahead: VecDeque::new(),
-            rows_read: 0,
-            ended: false,
-            unseen,
-        };
+        let mut sink = RowSink::default();
+        let reader = open(&mut sink).map_err(|cause| blame(&name, cause))?;
+        let mut source =
+            Self { name, reader, sink, ahead: VecDeque::new(), rows_read: 0, ended: false, unseen };
         let mut bytes = 0;
         while source.ahead.len() < SAMPLE_ROWS && bytes < SAMPLE_BYTES && source.read()? {
-            let Sheet { row, survey, .. } = &mut source.sheet;
+            let RowSink { row, preview, .. } = &mut source.sink;
             bytes += row.fields.iter().map(|field| field.as_ref().map_or(32, size)).sum::<usize>();
-            survey.rows.push(row.fields.clone());
-            survey.geometries.extend((!row.geometry.is_empty()).then(|| row.geometry.clone()));
+            preview.rows.push(row.fields.clone());
+            preview.geometries.extend((!row.geometry.is_empty()).then(|| row.geometry.clone()));
             source.ahead.push_back(std::mem::take(row));
         }
-        source.sheet.row = Row::default();
+        source.sink.row = TypedRow::default();
         // With no sound row there is nothing to find coordinates in, and the fault says more.
         if source.ahead.iter().all(|row| row.fault.is_some()) && !source.ahead.is_empty() {
-            source.sheet.survey.system.get_or_insert(System::Unknown);
+            source.sink.preview.system.get_or_insert(CrsKind::Unknown);
         }
         Ok(source)
     }
 
     fn read(&mut self) -> Result<bool> {
-        let row = &mut self.sheet.row;
+        let row = &mut self.sink.row;
         self.rows_read += 1;
         row.fields.clear();
         row.geometry.clear();
         (row.fault, row.number) = (None, self.rows_read);
         self.ended = self.ended
-            || !self.reader.read(&mut self.sheet).map_err(|cause| match cause {
+            || !self.reader.read(&mut self.sink).map_err(|cause| match cause {
                 Error::Input { .. } | Error::Io { .. } | Error::Cancelled => {
                     blame(&self.name, cause)
                 }
                 _ => self.fault(None, cause),
             })?;
         const STEP: u64 = 1024;
-        if let Some((bytes, tally)) =
+        if let Some((bytes, bytes_read)) =
             self.unseen.as_ref().filter(|_| self.rows_read.is_multiple_of(STEP))
         {
-            let rows = self.sheet.expected_rows.unwrap_or(u64::MAX).max(STEP);
-            tally.set(tally.get() + (bytes.saturating_mul(STEP) / rows).max(1));
+            let rows = self.sink.expected_rows.unwrap_or(u64::MAX).max(STEP);
+            bytes_read.set(bytes_read.get() + (bytes.saturating_mul(STEP) / rows).max(1));
         }
         Ok(!self.ended)
     }
@@ -195,46 +188,46 @@ fn size(value: &Value) -> usize {
     }
 }
 
-impl Source for SheetSource<'_> {
+impl RowSource for TypedSource<'_> {
     fn columns(&self) -> &[String] {
-        &self.sheet.columns
+        &self.sink.columns
     }
 
-    fn survey(&self) -> &Survey {
-        &self.sheet.survey
+    fn preview(&self) -> &Preview {
+        &self.sink.preview
     }
 
     fn advance(&mut self) -> Result<bool> {
         let Some(row) = self.ahead.pop_front() else { return self.read() };
-        self.sheet.row = row;
+        self.sink.row = row;
         Ok(true)
     }
 
     fn validate(&self) -> Result<()> {
-        self.sheet.row.fault.clone().map_or(Ok(()), |why| Err(Error::Malformed(why)))
+        self.sink.row.fault.clone().map_or(Ok(()), |why| Err(Error::Malformed(why)))
     }
 
     fn field(&self, column: usize) -> Field<'_> {
-        Field::of(&self.sheet.row.fields, column)
+        Field::of(&self.sink.row.fields, column)
     }
 
     fn geometry(&self) -> &[f64] {
-        &self.sheet.row.geometry
+        &self.sink.row.geometry
     }
 
     fn fault(&self, column: Option<usize>, cause: Error) -> Error {
-        let Row { number, line, .. } = self.sheet.row;
+        let TypedRow { number, line, .. } = self.sink.row;
         let mut place = match line {
             _ if number == 0 => return blame(&self.name, cause),
             Some(line) if line == number => format!("line {line}"),
             Some(line) => format!("line {line}, row {number}"),
             None => format!("row {number}"),
         };
-        place.extend(column.map(|c| format!(", column {}", self.sheet.columns[c].escape_debug())));
+        place.extend(column.map(|c| format!(", column {}", self.sink.columns[c].escape_debug())));
         Error::Input { file: self.name.clone(), place, line, cause: Box::new(cause) }
     }
 
     fn describe(&self) -> Vec<String> {
-        self.sheet.notes.clone()
+        self.sink.notes.clone()
     }
 }

@@ -8,7 +8,7 @@ use crate::error::Result;
 
 /// The narrowest type that holds every value of a column.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Kind {
+pub(crate) enum ExportType {
     Bool,
     Signed,
     Unsigned,
@@ -19,7 +19,7 @@ pub(crate) enum Kind {
     Text,
 }
 
-impl Kind {
+impl ExportType {
     const BY_PREFERENCE: [Self; 5] =
         [Self::Bool, Self::Signed, Self::Unsigned, Self::Float, Self::Json];
 
@@ -48,18 +48,19 @@ impl Kind {
     }
 }
 
-pub(crate) struct Census {
+pub(crate) struct ColumnTypes {
     /// The type of each of the fields.
-    pub kinds: Vec<Kind>,
+    pub kinds: Vec<ExportType>,
     /// The least x and y, and then the greatest, unless there are no points.
     pub extent: Option<[f64; 4]>,
 }
 
-impl Census {
+impl ColumnTypes {
     pub fn of(collection: &Collection, fields: &PointFields) -> Result<Self> {
         // For each column that has had a value, which kinds have held them all.
         let mut fitting = vec![None; fields.names.len()];
-        let (mut row, mut extent) = (Vec::new(), None);
+        let mut row = Vec::new();
+        let mut extent = None;
         let mut ticker = collection.monitor.ticker("finding types", collection.len());
         // Properties are stored by id, so this order reads each page once.
         for point in collection.points_by_id()? {
@@ -67,23 +68,24 @@ impl Census {
             fields.fill(&point, None, &mut row)?;
             for (fits, value) in fitting.iter_mut().zip(&row) {
                 if let Some(value) = present(value) {
-                    let fits = fits.get_or_insert([true; Kind::BY_PREFERENCE.len()]);
-                    for (fit, kind) in fits.iter_mut().zip(Kind::BY_PREFERENCE) {
+                    let fits = fits.get_or_insert([true; ExportType::BY_PREFERENCE.len()]);
+                    for (fit, kind) in fits.iter_mut().zip(ExportType::BY_PREFERENCE) {
                         *fit &= kind.holds(value);
                     }
                 }
             }
-            let (x, y) = (point.position[0], point.position[1]);
+            let x = point.position[0];
+            let y = point.position[1];
             let [west, south, east, north] = extent.unwrap_or([x, y, x, y]);
             extent = Some([west.min(x), south.min(y), east.max(x), north.max(y)]);
             ticker.tick()?;
         }
         let best = |fits: Option<[bool; 5]>| fits?.iter().position(|&fit| fit);
-        let kind = |fits| best(fits).map_or(Kind::Text, |at| Kind::BY_PREFERENCE[at]);
+        let kind = |fits| best(fits).map_or(ExportType::Text, |at| ExportType::BY_PREFERENCE[at]);
         let mut kinds: Vec<_> = fitting.into_iter().map(kind).collect();
         if collection.is_empty() {
-            kinds[0] = Kind::Signed;
-            kinds[fields.position.clone()].fill(Kind::Float);
+            kinds[0] = ExportType::Signed;
+            kinds[fields.position.clone()].fill(ExportType::Float);
         }
         Ok(Self { kinds, extent })
     }
