@@ -6,8 +6,10 @@ The arguments are a folder, the number of points and the number of rounds.
 import sys
 import time
 from pathlib import Path
+from statistics import median
 
 import numpy as np
+from kdtrees import OrderedTree
 from scipy.spatial import cKDTree
 
 import quadrel
@@ -25,20 +27,26 @@ def main() -> None:
     db = quadrel.open(folder / "db")
     with db.write() as tx:
         tx.create_collection().insert(data)
-    indexes = [db["points"], cKDTree(data)]
+    ordered = OrderedTree(data)
+    # Quadrel's call comes first. The others are the ways to use cKDTree, and the fastest counts.
+    calls = [db["points"].query, cKDTree(data).query, ordered.query, ordered.query_sorted]
     print(f"| {size // 10} queries | threads | Quadrel | cKDTree |\n|" + " --- |" * 4)
     for k, workers in [(1, 1), (1, 2), (10, 1), (10, 2)]:
-        times: list[list[float]] = [[], []]
-        for _ in range(1 + 3 * rounds):
-            queries, answers = rng.random((size // 10, 2)), []
-            for index, seconds in zip(indexes, times, strict=True):
+        times: list[list[float]] = [[] for _ in calls]
+        for _ in range(1 + 2 * rounds):
+            queries = rng.random((size // 10, 2))
+            answers = []
+            for call, seconds in zip(calls, times, strict=True):
                 start = time.perf_counter()
-                answers.append(index.query(queries, k, workers=workers))
+                answers.append(call(queries, k, workers=workers))
                 seconds.append(time.perf_counter() - start)
-            np.testing.assert_allclose(answers[0][0], answers[1][0], rtol=1e-14)
-            np.testing.assert_array_equal(answers[0][1], answers[1][1])
-        ours, theirs = times[0][1:], times[1][1:]
-        ratio = f"**{np.median(theirs) / np.median(ours):.2f}×**"
+            for distances, ids in answers[1:]:
+                np.testing.assert_allclose(answers[0][0], distances, rtol=1e-14)
+                np.testing.assert_array_equal(answers[0][1], ids)
+        # The first round only warms the caches.
+        ours, *ways = (seconds[1:] for seconds in times)
+        theirs = min(ways, key=median)
+        ratio = f"**{median(theirs) / median(ours):.2f}×**"
         print(f"| {k} nearest | {workers} | {show(ours)} | {show(theirs)} ({ratio}) |")
 
 

@@ -9,8 +9,9 @@ use anyhow::{Context, Result, ensure};
 use flate2::read::GzDecoder;
 
 use crate::peers::{Contender, Quadrel};
-use crate::report::{Samples, race_row, table, timed};
+use crate::report::{Samples, race_row, speedup, table, timed};
 use crate::targets::Goal::AtLeast;
+use crate::targets::Targets;
 use crate::{Settings, data};
 
 /// Rows go through a table in memory, since an R*Tree has five columns and the file two.
@@ -60,16 +61,12 @@ pub fn run(settings: &Settings) -> Result<String> {
         ensure!(expected > 0.0, "no point lies in the box that is checked");
         ensure!(found == Some(expected), "the imports differ: {found:?} and {expected}");
     }
-    let ratio = times[1].median() / times[0].median();
-    settings.scores.record(
-        "`quadrel import`: times the `sqlite3` shell's speed",
-        AtLeast(15.0),
-        name,
-        ratio,
-    );
+    let mut targets = Targets::default();
+    targets.record("import: sqlite3 ÷ Quadrel", AtLeast(15.0), name, speedup(&times[0], &times[1]));
     let version = output(Command::new("sqlite3").arg("--version"), folder.path())?;
     let shell = format!("sqlite3 {}", version.split(' ').next().unwrap_or_default());
-    Ok(table(&["import of plain CSV", "quadrel", &shell], &[race_row(name, &times)]))
+    let race = table(&["import of plain CSV", "quadrel", &shell], &[race_row(name, &times)]);
+    Ok([race, targets.table()].join("\n"))
 }
 
 fn build_command() -> Result<std::path::PathBuf> {

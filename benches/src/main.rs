@@ -1,4 +1,5 @@
-//! Quadrel beside its peers. `docs/performance.md` gives the method.
+//! Quadrel beside its peers. `docs/performance.md` gives the method, and `docs/benchmarks.md` holds
+//! the output.
 
 mod bindings;
 mod context;
@@ -30,6 +31,7 @@ enum Suite {
     Context,
     Python,
     Scale,
+    LargeSpanner,
     Opening,
     Recovery,
     Views,
@@ -71,8 +73,6 @@ pub struct Settings {
     /// The work of a process that the scale suite has started.
     #[arg(long, hide = true)]
     task: Option<String>,
-    #[arg(skip)]
-    scores: targets::Scores,
 }
 
 impl Settings {
@@ -97,6 +97,7 @@ fn main() -> Result<()> {
         (Suite::Context, "context", context::run),
         (Suite::Python, "python", bindings::run),
         (Suite::Scale, "scale", scale::run),
+        (Suite::LargeSpanner, "large-spanner", scale::large_spanner),
         (Suite::Opening, "opening", opening::run),
         (Suite::Recovery, "recovery", recovery::run),
         (Suite::Views, "views", views::run),
@@ -104,21 +105,13 @@ fn main() -> Result<()> {
         (Suite::Scaling, "scaling", scaling::run),
     ];
     let publish = |name: &str, tables: String| {
-        println!("{tables}");
+        println!("{}\n", report::section(name, &tables));
         settings.write.iter().try_for_each(|page| report::replace_section(page, name, &tables))
     };
     let chosen = |suite: &Suite| settings.suites.is_empty() || settings.suites.contains(suite);
     publish("setup", report::setup()?)?;
-    let scored = [Suite::Points, Suite::Updates, Suite::Import].iter().all(chosen);
-    for (suite, name, run) in suites.iter().filter(|entry| chosen(&entry.0)) {
+    for (_, name, run) in suites.iter().filter(|entry| chosen(&entry.0)) {
         publish(name, run(&settings)?)?;
-        // The last of the suites that have targets. Writing them now keeps them if a later suite is interrupted.
-        if scored && *suite == Suite::Import {
-            publish("targets", settings.scores.table())?;
-        }
-    }
-    if !scored {
-        println!("{}", settings.scores.table());
     }
     Ok(())
 }

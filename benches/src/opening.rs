@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use quadrel::{Options, Search, Space};
 
 use crate::peers::Quadrel;
-use crate::report::{Samples, figure, table, timed};
+use crate::report::{Samples, table, timed};
 use crate::{Settings, data};
 
 pub fn run(settings: &Settings) -> Result<String> {
@@ -39,9 +39,8 @@ pub fn run(settings: &Settings) -> Result<String> {
                 samples.0.push(seconds);
             }
         }
-        let ratio = figure(samples[1].median() / samples[0].median());
-        rows.push(vec![mode.to_owned(), samples[0].show(), samples[1].show(), ratio]);
+        rows.push(vec![mode.to_owned(), samples[0].show(), samples[1].show()]);
     }
     let sizes: Vec<_> = files.iter().map(|(_, data)| format!("{} points", data.len())).collect();
-    Ok(table(&["open and find the nearest", &sizes[0], &sizes[1], "ratio"], &rows))
+    Ok(table(&["open and find the nearest", &sizes[0], &sizes[1]], &rows))
 }

@@ -2,22 +2,94 @@
 
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use quadrel::{Options, Search, Space};
 
 use crate::Settings;
 use crate::data::{self, Set};
-use crate::peers::{Answer, Contender, Globe, Kiddo, Quadrel, Rstar, Sqlite, arc, unit_vector};
+use crate::peers::{
+    Answer, Contender, Globe, Kiddo, Measure, Quadrel, Rstar, Sqlite, arc, unit_vector,
+};
 use crate::queries::Queries;
-use crate::report::{Samples, figure, race_row, table, timed};
+use crate::report::{Samples, fastest, figure, race_row, speedup, table, timed};
 use crate::targets::Goal::{AtLeast, AtMost};
+use crate::targets::Targets;
 
+/// The columns of the tables.
 const NAMES: [&str; 4] = ["Quadrel", "SQLite R*Tree", "rstar", "kiddo"];
+const QUADREL: usize = 0;
+const SQLITE: usize = 1;
+const RSTAR: usize = 2;
+const KIDDO: usize = 3;
 
+/// For each column.
 type Times = [Samples; NAMES.len()];
+
+/// An index in one configuration. No size of node is rstar's best for everything, so it runs with
+/// three, and its column shows the fastest for each kind of work.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Index {
+    Quadrel,
+    Sqlite,
+    Memory(MemoryTree),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum MemoryTree {
+    Rstar6,
+    Rstar16,
+    Rstar32,
+    Kiddo,
+}
+
+const INDEXES: [Index; 6] = [
+    Index::Quadrel,
+    Index::Sqlite,
+    Index::Memory(MemoryTree::Rstar6),
+    Index::Memory(MemoryTree::Rstar16),
+    Index::Memory(MemoryTree::Rstar32),
+    Index::Memory(MemoryTree::Kiddo),
+];
+
+type Entrant<'a, const D: usize> = Box<dyn Contender<D> + 'a>;
+
+impl Index {
+    fn column(self) -> usize {
+        match self {
+            Self::Quadrel => QUADREL,
+            Self::Sqlite => SQLITE,
+            Self::Memory(MemoryTree::Rstar6 | MemoryTree::Rstar16 | MemoryTree::Rstar32) => RSTAR,
+            Self::Memory(MemoryTree::Kiddo) => KIDDO,
+        }
+    }
+}
+
+impl MemoryTree {
+    fn build<const D: usize>(
+        self,
+        data: &[[f64; D]],
+        measure: Measure,
+    ) -> Result<Entrant<'static, D>> {
+        Ok(match self {
+            Self::Rstar6 => Box::new(Rstar::<D, 6>::new(data, measure)),
+            Self::Rstar16 => Box::new(Rstar::<D, 16>::new(data, measure)),
+            Self::Rstar32 => Box::new(Rstar::<D, 32>::new(data, measure)),
+            Self::Kiddo => Box::new(Kiddo::new(data, measure)?),
+        })
+    }
+}
+
+/// The times of the fastest index in each column.
+fn by_column(times: &[Samples; INDEXES.len()]) -> Times {
+    std::array::from_fn(|column| {
+        let own = INDEXES.iter().zip(times).filter(|(index, _)| index.column() == column);
+        fastest(own.map(|(_, samples)| samples))
+    })
+}
 
 pub fn run(settings: &Settings) -> Result<String> {
     let mut text = String::new();
+    let mut targets = Targets::default();
     for set in data::sets_2d(
         settings,
         &[
@@ -29,40 +101,41 @@ pub fn run(settings: &Settings) -> Result<String> {
             "cities, as planar",
         ],
     ) {
-        text += &compare(settings, &set?, |set, place| on_globe(&set.points, place))?;
+        text += &compare(settings, &set?, &mut targets, |set, tree| {
+            if set.space != Space::Geographic {
+                return tree.build(&set.points, f64::sqrt);
+            }
+            let vectors: Vec<_> = set.points.iter().map(unit_vector).collect();
+            Ok(Box::new(Globe(tree.build(&vectors, arc)?)))
+        })?;
     }
     for set in data::sets_3d(settings) {
-        text += &compare(settings, &set?, |_, _| unreachable!("these sets are planar"))?;
+        text += &compare(settings, &set?, &mut targets, |set, tree| {
+            tree.build(&set.points, f64::sqrt)
+        })?;
     }
-    Ok(text)
-}
-
-type Entrant<'a, const D: usize> = Box<dyn Contender<D> + 'a>;
-
-fn on_globe(data: &[[f64; 2]], place: usize) -> Result<Entrant<'static, 2>> {
-    let vectors: Vec<_> = data.iter().map(unit_vector).collect();
-    Ok(match place {
-        2 => Box::new(Globe(Rstar::new(&vectors, arc))),
-        _ => Box::new(Globe(Kiddo::new(&vectors, arc)?)),
-    })
+    Ok(text + &targets.table())
 }
 
 /// The contenders on one data set.
 struct Field<'a, const D: usize> {
     settings: &'a Settings,
-    entrants: [Option<Entrant<'a, D>>; NAMES.len()],
+    /// For each of [`INDEXES`].
+    entrants: [Option<Entrant<'a, D>>; INDEXES.len()],
     rows: Vec<Vec<String>>,
 }
 
 fn compare<const D: usize>(
     settings: &Settings,
     set: &Set<D>,
-    on_globe: impl Fn(&Set<D>, usize) -> Result<Entrant<'static, D>>,
+    targets: &mut Targets,
+    build: impl Fn(&Set<D>, MemoryTree) -> Result<Entrant<'static, D>>,
 ) -> Result<String> {
-    let (folder, data) = (tempfile::tempdir_in(&settings.folder)?, &set.points[..]);
-    let (mut field, mut loads) =
-        (Field { settings, entrants: Default::default(), rows: Vec::new() }, Times::default());
-    let path = |round, place| folder.path().join(format!("{round}-{place}"));
+    let folder = tempfile::tempdir_in(&settings.folder)?;
+    let data = &set.points[..];
+    let mut field = Field { settings, entrants: Default::default(), rows: Vec::new() };
+    let mut loads: [Samples; INDEXES.len()] = Default::default();
+    let path = |round, index: Index| folder.path().join(format!("{round}-{}", index.column()));
     // SQLite's loads take most of the time, so a set with no targets has one.
     let sqlite_loads = match () {
         _ if settings.no_sqlite => 0,
@@ -70,74 +143,60 @@ fn compare<const D: usize>(
         _ => 1,
     };
     for round in 0..settings.rounds {
-        for (place, slot) in field
-            .entrants
-            .iter_mut()
-            .enumerate()
-            .filter(|entry| entry.0 != 1 || round < sqlite_loads)
-        {
+        for ((index, slot), loads) in INDEXES.into_iter().zip(&mut field.entrants).zip(&mut loads) {
+            if index == Index::Sqlite && round >= sqlite_loads {
+                continue;
+            }
             *slot = None;
-            let path = path(round, place);
+            let path = path(round, index);
             let (entrant, seconds) = timed(|| -> Result<Entrant<D>> {
-                Ok(match place {
-                    0 => Box::new(Quadrel::new(
+                Ok(match index {
+                    Index::Quadrel => Box::new(Quadrel::new(
                         &Options::new(),
                         &path,
                         set.space,
                         data.iter().copied(),
                     )?),
-                    1 => Box::new(Sqlite::new(&path, data)?),
-                    _ if set.space == Space::Geographic => on_globe(set, place)?,
-                    2 => Box::new(Rstar::new(data, f64::sqrt)),
-                    _ => Box::new(Kiddo::new(data, f64::sqrt)?),
+                    Index::Sqlite => Box::new(Sqlite::new(&path, data)?),
+                    Index::Memory(tree) => build(set, tree)?,
                 })
             })?;
             *slot = Some(entrant);
-            loads[place].0.push(seconds);
+            loads.0.push(seconds);
         }
     }
+    let loads = by_column(&loads);
     field.rows.push(race_row("durable bulk load", &loads));
-    let score = |work: &str, times: &Times, peer: usize, least: f64| {
+    let mut score = |work: &str, times: &Times, peer: usize, least: f64| {
         if set.has_targets() && !times[peer].0.is_empty() {
-            let ratio = times[peer].median() / times[0].median();
-            settings.scores.record(
-                &format!("{work}: times {}'s speed", NAMES[peer]),
+            let target = format!("{work}: {} ÷ Quadrel", NAMES[peer]);
+            targets.record(
+                &target,
                 AtLeast(least),
                 set.name,
-                ratio,
+                speedup(&times[QUADREL], &times[peer]),
             );
         }
     };
-    score("durable bulk load", &loads, 1, 20.0);
+    score("durable bulk load", &loads, SQLITE, 20.0);
 
-    let queries = Queries::draw(data, (settings.points / 10).max(100))?;
-    let times = field
-        .race("box of 100 hits", queries.boxes.len(), 0.0, |index| index.boxes(&queries.boxes))?;
-    score("box of 100 hits", &times, 1, 10.0);
-    score("box of 100 hits", &times, 2, 2.0);
+    let queries = Queries::draw(data, (settings.points / 20).max(100))?;
+    let work = "box of 100 hits";
+    let times = field.race(work, queries.boxes.len(), 0.0, |index| index.boxes(&queries.boxes))?;
+    score(work, &times, SQLITE, 10.0);
+    score(work, &times, RSTAR, 2.0);
     // SQLite counts its rounded boxes.
     let work = "count of a box with a tenth of the points";
-    score(
-        work,
-        &field.race(work, queries.tenths.len(), 5e-3, |index| index.counts(&queries.tenths))?,
-        1,
-        100.0,
-    );
+    let times =
+        field.race(work, queries.tenths.len(), 5e-3, |index| index.counts(&queries.tenths))?;
+    score(work, &times, SQLITE, 100.0);
     for (origin, positions) in [("near the data", &queries.near), ("anywhere", &queries.anywhere)] {
         for k in [1, 10] {
             let work = format!("{k} nearest, {origin}");
             let times =
                 field.race(&work, positions.len(), 0.0, |index| index.nearest(positions, k))?;
-            score(&work, &times, 2, 2.0);
-            if set.has_targets() {
-                let ratio = times[0].median() / times[3].median();
-                settings.scores.record(
-                    &format!("{work}: times kiddo's time"),
-                    AtMost(1.25),
-                    set.name,
-                    ratio,
-                );
-            }
+            score(&work, &times, RSTAR, 2.0);
+            score(&work, &times, KIDDO, 0.8);
         }
     }
     for (work, len) in [("opening, and the first box", 1), ("each of the first 1,000 boxes", 1000)]
@@ -152,14 +211,15 @@ fn compare<const D: usize>(
         index.reopen()?.map_or(Ok(None), |cold| cold.nearest(first, 1))
     })?;
     if set.has_targets() {
-        field.batches(&path(settings.rounds - 1, 0), set.name, &queries.near)?;
+        let gain = field.batches(&path(settings.rounds - 1, Index::Quadrel), &queries.near)?;
+        targets.record("a batch: one thread ÷ two threads", AtLeast(1.8), set.name, gain);
     }
 
     field.sizes("bytes a point, as loaded", data.len())?;
     field.entrants.iter_mut().flatten().try_for_each(|entrant| entrant.compact())?;
     let size = field.sizes("bytes a point, compacted", data.len())?;
     if set.has_targets() || set.name == "coastline" {
-        settings.scores.record("bytes a point after `compact`", AtMost(32.0), set.name, size);
+        targets.record("bytes a point after `compact`", AtMost(32.0), set.name, size);
     }
     let title = format!("{}, {} points", set.name, data.len());
     Ok(table(&[&[title.as_str()][..], &NAMES].concat(), &field.rows) + "\n")
@@ -167,6 +227,9 @@ fn compare<const D: usize>(
 
 impl<const D: usize> Field<'_, D> {
     /// Times `len` queries. SQLite's answer may be off by the share `rounding`.
+    ///
+    /// An untimed round fills each index's own caches. The indexes then take turns, so that none
+    /// finds in the processor's caches what it has just read for the same queries.
     fn race(
         &mut self,
         work: &str,
@@ -174,27 +237,31 @@ impl<const D: usize> Field<'_, D> {
         rounding: f64,
         query: impl Fn(&dyn Contender<D>) -> Answer,
     ) -> Result<Times> {
-        let (mut times, mut expected) = (Times::default(), None);
-        for _ in 0..self.settings.rounds {
-            for (place, entrant) in self.entrants.iter().enumerate() {
-                // The first pass warms this index's caches, and the processor's.
+        let mut times: [Samples; INDEXES.len()] = Default::default();
+        let mut expected = None;
+        for round in 0..=self.settings.rounds {
+            for ((index, entrant), times) in INDEXES.into_iter().zip(&self.entrants).zip(&mut times)
+            {
                 let Some(entrant) = entrant.as_deref() else { continue };
-                let Some(answer) = query(entrant)? else { continue };
+                let (Some(answer), seconds) = timed(|| query(entrant))? else { continue };
                 let expected = *expected.get_or_insert(answer);
-                let tolerance = if place == 1 { rounding } else { 0.0 } + 1e-11;
+                let tolerance = if index == Index::Sqlite { rounding } else { 0.0 } + 1e-11;
                 ensure!(
                     (answer - expected).abs() <= expected * tolerance,
-                    "{work}: {} has {answer}, not {expected}",
-                    NAMES[place]
+                    "{work}: {index:?} has {answer}, not {expected}"
                 );
-                times[place].0.push(timed(|| query(entrant))?.1 / len as f64);
+                if round > 0 {
+                    times.0.push(seconds / len as f64);
+                }
             }
         }
+        let times = by_column(&times);
         self.rows.push(race_row(work, &times));
         Ok(times)
     }
 
-    fn batches(&mut self, path: &Path, name: &str, positions: &[[f64; D]]) -> Result<()> {
+    /// Returns the time on one thread divided by the time on two.
+    fn batches(&mut self, path: &Path, positions: &[[f64; D]]) -> Result<f64> {
         let (points, search) = (Quadrel::open(path)?.points()?, Search::new().limit(10));
         let expected = points.nearest_batch(positions, &search)?;
         let pools =
@@ -216,25 +283,19 @@ impl<const D: usize> Field<'_, D> {
             row.resize(1 + NAMES.len(), String::new());
             self.rows.push(row);
         }
-        let gain = times[0].median() / times[1].median();
-        self.settings.scores.record(
-            "a batch on two threads: times one thread's speed",
-            AtLeast(1.8),
-            name,
-            gain,
-        );
-        Ok(())
+        Ok(times[0].median() / times[1].median())
     }
 
     /// Returns Quadrel's.
     fn sizes(&mut self, title: &str, len: usize) -> Result<f64> {
-        let size = |entrant: &Option<Entrant<D>>| {
-            entrant.as_ref().map_or(Ok(None), |entrant| entrant.bytes())
-        };
-        let sizes = self.entrants.iter().map(size).collect::<Result<Vec<_>>>()?;
-        let each = |bytes: u64| bytes as f64 / len as f64;
-        let cells = sizes.iter().map(|bytes| bytes.map(each).map(figure).unwrap_or_default());
+        let mut sizes = [None; NAMES.len()];
+        for (index, entrant) in INDEXES.into_iter().zip(&self.entrants) {
+            if let Some(entrant) = entrant {
+                sizes[index.column()] = entrant.bytes()?.map(|bytes| bytes as f64 / len as f64);
+            }
+        }
+        let cells = sizes.map(|size| size.map(figure).unwrap_or_default());
         self.rows.push([title.to_owned()].into_iter().chain(cells).collect());
-        Ok(sizes[0].map_or(f64::NAN, each))
+        sizes[QUADREL].context("Quadrel has no file")
     }
 }

@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use quadrel::{Collection, Space};
 
 use crate::peers::{Quadrel, unit_vector};
-use crate::report::{Samples, figure, table, timed};
+use crate::report::{Samples, figure, peer_cell, table, timed};
 use crate::{Settings, data};
 
 /// The number of neighbours, and of points near a core point.
@@ -86,13 +86,12 @@ pub fn run(settings: &Settings) -> Result<String> {
                     "{name}, {work}: {peer} disagrees"
                 );
             }
-            let ratio = figure(samples[1].median() / samples[0].median());
             rows.push(vec![
                 name.to_owned(),
                 work.to_owned(),
                 samples[0].show(),
                 peer.to_owned(),
-                format!("{} (**{ratio}×**)", samples[1].show()),
+                peer_cell(&samples[0], &samples[1]),
             ]);
         }
     }

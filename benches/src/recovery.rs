@@ -1,6 +1,7 @@
 //! Opening a file after a crash, and what making that quick costs each commit.
 
 use anyhow::{Result, ensure};
+use fastrand::Rng;
 use quadrel::{Database, Options, Space};
 
 use crate::peers::Quadrel;
@@ -21,7 +22,10 @@ pub fn run(settings: &Settings) -> Result<String> {
         let (db, mut commits, mut opens) =
             (options.open(&path)?, Samples::default(), Samples::default());
         let moves = data::uniform::<2>(50 * settings.rounds, seed);
-        for (id, position) in (0..).zip(&moves) {
+        // Ids that follow each other would share one leaf of the tree of ids.
+        let mut rng = Rng::with_seed(!seed);
+        let ids: Vec<_> = moves.iter().map(|_| rng.u64(..len as u64)).collect();
+        for (&id, position) in ids.iter().zip(&moves) {
             let commit = || {
                 let tx = db.begin_write()?;
                 tx.collection("points")?.insert(id, position)?;
@@ -34,7 +38,7 @@ pub fn run(settings: &Settings) -> Result<String> {
             std::fs::copy(&path, &crashed)?;
             std::fs::File::open(&crashed)?.sync_all()?;
             let (reopened, seconds) = timed(|| Ok(Database::open(&crashed)?))?;
-            let moved = reopened.begin_read()?.collection("points")?.get(moves.len() as u64 - 1)?;
+            let moved = reopened.begin_read()?.collection("points")?.get(ids[ids.len() - 1])?;
             ensure!(
                 moved.is_some_and(|point| point.position == moves[moves.len() - 1]),
                 "the last commit is lost"

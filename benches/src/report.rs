@@ -1,4 +1,6 @@
 //! Timings, and the Markdown tables that show them.
+//!
+//! Every ratio to a peer comes from [`speedup`], so that above 1 always means that Quadrel is faster.
 
 use std::path::Path;
 use std::time::Instant;
@@ -47,13 +49,29 @@ pub fn duration(seconds: f64) -> String {
     format!("{} {name}", figure(seconds / unit))
 }
 
-/// Each time after the first is followed by its ratio to the first.
+/// The peer's time divided by Quadrel's.
+pub fn speedup(ours: &Samples, peer: &Samples) -> f64 {
+    peer.median() / ours.median()
+}
+
+/// The samples of a peer's fastest configuration. They are empty if none took part.
+pub fn fastest<'a>(configurations: impl IntoIterator<Item = &'a Samples>) -> Samples {
+    let measured = configurations.into_iter().filter(|samples| !samples.0.is_empty());
+    measured.min_by(|a, b| a.median().total_cmp(&b.median())).cloned().unwrap_or_default()
+}
+
+/// A peer's time, followed by its ratio to Quadrel's.
+pub fn peer_cell(ours: &Samples, peer: &Samples) -> String {
+    if peer.0.is_empty() {
+        return String::new();
+    }
+    format!("{} (**{}×**)", peer.show(), figure(speedup(ours, peer)))
+}
+
+/// The first samples are Quadrel's, and the others are its peers'.
 pub fn race_row(work: &str, samples: &[Samples]) -> Vec<String> {
-    let peer = |peer: &Samples| match peer.0.is_empty() {
-        true => String::new(),
-        false => format!("{} (**{}×**)", peer.show(), figure(peer.median() / samples[0].median())),
-    };
-    [work.to_owned(), samples[0].show()].into_iter().chain(samples[1..].iter().map(peer)).collect()
+    let peers = samples[1..].iter().map(|peer| peer_cell(&samples[0], peer));
+    [work.to_owned(), samples[0].show()].into_iter().chain(peers).collect()
 }
 
 /// The machine, and the versions that the lock file and the requirements name.
@@ -92,11 +110,22 @@ pub fn table(header: &[&str], rows: &[Vec<String>]) -> String {
     text
 }
 
-/// Replaces what stands between `<!-- name -->` and the next `<!-- end -->`.
+const END: &str = "<!-- end -->";
+
+fn mark(name: &str) -> String {
+    format!("<!-- {name} -->\n")
+}
+
+/// A suite's tables between its marks, as they are printed and as they stand on the page.
+pub fn section(name: &str, tables: &str) -> String {
+    format!("{}{}\n{END}", mark(name), tables.trim_end())
+}
+
+/// Puts new tables between the marks that a page has for the suite `name`.
 pub fn replace_section(page: &Path, name: &str, tables: &str) -> Result<()> {
-    let (text, mark) = (std::fs::read_to_string(page)?, format!("<!-- {name} -->\n"));
+    let text = std::fs::read_to_string(page)?;
     let (before, rest) =
-        text.split_once(&mark).with_context(|| format!("the page has no {mark}"))?;
-    let (_, after) = rest.split_once("<!-- end -->").context("a section has no end")?;
-    Ok(std::fs::write(page, format!("{before}{mark}{}\n<!-- end -->{after}", tables.trim_end()))?)
+        text.split_once(&mark(name)).with_context(|| format!("the page has no section {name}"))?;
+    let (_, after) = rest.split_once(END).context("a section has no end")?;
+    Ok(std::fs::write(page, format!("{before}{}{after}", section(name, tables)))?)
 }

@@ -1,6 +1,7 @@
 //! From a million to a hundred million points under one memory setting. Each size has a process
 //! of its own, so that its peak of resident memory is its own.
 
+use std::collections::BTreeMap;
 use std::io::{self, Read, Write};
 use std::process::{Command, Stdio};
 
@@ -12,6 +13,8 @@ use quadrel::{Collection, Database, Region, Search, Space, Spanner};
 use crate::Settings;
 use crate::peers::Quadrel;
 use crate::report::{duration, figure, table, timed};
+use crate::targets::Goal::AtLeast;
+use crate::targets::Targets;
 
 const CAP: u64 = 1 << 30;
 const QUERIES: usize = 20_000;
@@ -27,22 +30,8 @@ pub fn run(settings: &Settings) -> Result<String> {
         .parse()?;
     let needed = settings.points * 100 * 150 / 1024;
     ensure!(free >= needed, "the scale run needs {needed} KiB of disk, and {free} are free");
-    let child = |task: &str, times: usize| {
-        let folder = tempfile::tempdir_in(&settings.folder)?;
-        let mut command = Command::new(std::env::current_exe()?);
-        command.args([
-            "--task",
-            task,
-            "--points",
-            &(settings.points * times).to_string(),
-            "--folder",
-        ]);
-        let output = command.arg(folder.path()).stderr(Stdio::inherit()).output()?;
-        ensure!(output.status.success(), "the run of {times} times the points failed");
-        Ok(String::from_utf8(output.stdout)?.lines().map(str::to_owned).collect::<Vec<_>>())
-    };
-    let columns =
-        [1, 10, 100].map(|times| child("life", times)).into_iter().collect::<Result<Vec<_>>>()?;
+    let life = |times| child("life", settings.points * times, settings);
+    let columns = [life(1)?, life(10)?, life(100)?];
     let row = |line: usize| {
         let cells = columns.iter().filter_map(|column| column[line].split_once('\t'));
         cells
@@ -55,14 +44,30 @@ pub fn run(settings: &Settings) -> Result<String> {
     };
     let rows: Vec<Vec<String>> = (0..columns[0].len()).filter(|&line| line != 1).map(row).collect();
     let seconds = |size: usize| anyhow::Ok(columns[size][1].parse::<f64>()?);
-    let growth = figure(seconds(2)? / seconds(1)?);
+    let mut targets = Targets::default();
+    targets.record(
+        "import, a point: the middle size ÷ the largest",
+        AtLeast(0.5),
+        "uniform 2-D",
+        seconds(1)? / seconds(2)?,
+    );
     let header: Vec<_> = rows[0].iter().map(String::as_str).collect();
-    Ok(format!(
-        "{}\nAt the largest size a point takes {growth} times as long to import as at the one \
-         before; the target is at most 2.\n{}\n",
-        table(&header, &rows[1..]),
-        child("spanner", 10)?.concat()
-    ))
+    Ok([table(&header, &rows[1..]), targets.table()].join("\n"))
+}
+
+/// Builds a spanner on ten times the points, under the same cap on memory.
+pub fn large_spanner(settings: &Settings) -> Result<String> {
+    Ok(child("spanner", settings.points * 10, settings)?.concat())
+}
+
+/// Runs [`task`] in a process of its own, and returns the lines that it prints.
+fn child(task: &str, len: usize, settings: &Settings) -> Result<Vec<String>> {
+    let folder = tempfile::tempdir_in(&settings.folder)?;
+    let mut command = Command::new(std::env::current_exe()?);
+    command.args(["--task", task, "--points", &len.to_string(), "--folder"]).arg(folder.path());
+    let output = command.stderr(Stdio::inherit()).output()?;
+    ensure!(output.status.success(), "the run of {len} points failed");
+    Ok(String::from_utf8(output.stdout)?.lines().map(str::to_owned).collect())
 }
 
 /// What a child process does.
@@ -116,13 +121,16 @@ pub fn task(name: &str, settings: &Settings) -> Result<()> {
     }
     drop(collection);
 
+    // The ids are random, since a run of ascending ones would share the branches of the tree of
+    // ids. An import numbers its rows from 1.
     let moved = draw(QUERIES.min(len / 10));
-    let id = |number: usize| (number * (len / moved.len())) as u64 + 1;
+    let mut ids = Rng::with_seed(3);
+    let moves: Vec<_> = moved.iter().map(|&to| (ids.u64(1..=len as u64), to)).collect();
     let ((), seconds) = timed(|| {
-        moved.iter().enumerate().collect::<Vec<_>>().chunks(1000).try_for_each(|moves| {
+        moves.chunks(1000).try_for_each(|moves| {
             let tx = db.begin_write()?;
             let mut points = tx.collection("points")?;
-            moves.iter().try_for_each(|&(number, at)| points.insert(id(number), at).map(drop))?;
+            moves.iter().try_for_each(|&(id, to)| points.insert(id, to).map(drop))?;
             drop(points);
             Ok(tx.commit()?)
         })
@@ -138,11 +146,13 @@ pub fn task(name: &str, settings: &Settings) -> Result<()> {
     );
     ensure!(lines.0 == len + 1, "the export has {} lines", lines.0);
 
-    let step = len / moved.len();
-    let current = points()
-        .take(len)
-        .enumerate()
-        .map(|(at, old)| *moved.get(at / step).filter(|_| at % step == 0).unwrap_or(&old));
+    // If a point moved twice, its later move replaces the earlier one here too.
+    let mut latest = BTreeMap::new();
+    latest.extend(moves);
+    let mut latest = latest.into_iter().peekable();
+    let current = (1..).zip(points().take(len)).map(|(id, old)| {
+        latest.next_if(|&(moved_id, _)| moved_id == id).map_or(old, |(_, new)| new)
+    });
     let places = [&draw(CHECKED / 2), &moved[..CHECKED / 2]].concat();
     ensure!(
         [ask(&collection, &places, half, false)?, ask(&collection, &places, half, true)?]

@@ -108,22 +108,10 @@ pub fn run(settings: &Settings) -> Result<String> {
                 COUNTING.store(false, Relaxed);
                 *peak = PEAK.load(Relaxed) as f64;
             }
-            row.push(format!(
-                "{} ({}×)",
-                duration(times[1].median()),
-                figure(times[1].median() / times[0].median())
-            ));
-            row.push(format!("{} MB ({}×)", figure(peaks[1] / 1e6), figure(peaks[1] / peaks[0])));
+            row.push(times.map(|times| duration(times.median())).join(" → "));
+            row.push(peaks.map(|bytes| figure(bytes / 1e6)).join(" → ") + " MB");
         }
     }
-    Ok(table(
-        &[
-            "at the larger size (growth)",
-            "uniform: time",
-            "memory",
-            "a tenth on one spot: time",
-            "memory",
-        ],
-        &rows,
-    ))
+    let sizes = format!("{} → {} points", settings.points / 10, settings.points);
+    Ok(table(&[&sizes, "uniform: time", "memory", "a tenth on one spot: time", "memory"], &rows))
 }

@@ -1,39 +1,58 @@
-//! The project's targets for speed and size, with what this run measured.
-
-use std::cell::RefCell;
+//! The project's targets for speed and size, with what a suite measured.
 
 use crate::report::{figure, table};
 
-const SETS: [&str; 3] = ["uniform 2-D", "uk_postcodes", "coastline"];
-
 #[derive(Clone, Copy)]
 pub enum Goal {
+    /// For a ratio, which is always better when higher.
     AtLeast(f64),
+    /// For a size.
     AtMost(f64),
 }
 
-#[derive(Clone, Default)]
-pub struct Scores(RefCell<Vec<Vec<String>>>);
+/// A table with a row for each target and a column for each data set.
+#[derive(Default)]
+pub struct Targets {
+    sets: Vec<&'static str>,
+    rows: Vec<Row>,
+}
 
-impl Scores {
-    pub fn record(&self, work: &str, goal: Goal, set: &str, value: f64) {
-        let (target, met) = match goal {
+struct Row {
+    work: String,
+    goal: String,
+    /// The name of each set that was measured, and its figure.
+    results: Vec<(&'static str, String)>,
+}
+
+impl Targets {
+    pub fn record(&mut self, work: &str, goal: Goal, set: &'static str, value: f64) {
+        let (goal, met) = match goal {
             Goal::AtLeast(least) => (format!("≥ {least}"), value >= least),
             Goal::AtMost(most) => (format!("≤ {most}"), value <= most),
         };
-        let mut rows = self.0.borrow_mut();
-        let row = rows.iter().position(|row| row[0] == work).unwrap_or(rows.len());
-        if row == rows.len() {
-            rows.push(
-                [work.to_owned(), target].into_iter().chain(SETS.map(|_| String::new())).collect(),
-            );
+        if !self.sets.contains(&set) {
+            self.sets.push(set);
         }
-        if let Some(column) = SETS.iter().position(|known| *known == set) {
-            rows[row][2 + column] = figure(value) + if met { "" } else { " **missed**" };
+        let result = (set, figure(value) + if met { "" } else { " **missed**" });
+        match self.rows.iter_mut().find(|row| row.work == work) {
+            Some(row) => row.results.push(result),
+            None => self.rows.push(Row { work: work.to_owned(), goal, results: vec![result] }),
         }
     }
 
+    /// Empty if no set with targets was run.
     pub fn table(&self) -> String {
-        table(&[&["work", "target"][..], &SETS].concat(), &self.0.borrow())
+        if self.rows.is_empty() {
+            return String::new();
+        }
+        let cells = |row: &Row| {
+            let results = self.sets.iter().map(|set| {
+                let result = row.results.iter().find(|(name, _)| name == set);
+                result.map(|(_, figure)| figure.clone()).unwrap_or_default()
+            });
+            [row.work.clone(), row.goal.clone()].into_iter().chain(results).collect()
+        };
+        let rows: Vec<_> = self.rows.iter().map(cells).collect();
+        table(&[&["target", "goal"][..], &self.sets].concat(), &rows)
     }
 }

@@ -7,8 +7,9 @@ use quadrel::{Options, Space};
 use crate::data::Change;
 use crate::peers::{Bounds, Durable, Quadrel, Sqlite};
 use crate::queries::Queries;
-use crate::report::{Samples, race_row, table, timed};
-use crate::targets::Goal::{AtLeast, AtMost};
+use crate::report::{Samples, peer_cell, speedup, table, timed};
+use crate::targets::Goal::AtLeast;
+use crate::targets::Targets;
 use crate::{Settings, data};
 
 const NAMES: [&str; 3] = ["Quadrel", "Quadrel, `exclusive`", "SQLite R*Tree"];
@@ -17,6 +18,7 @@ type Field<'a> = [Box<dyn Durable<2> + 'a>; NAMES.len()];
 
 pub fn run(settings: &Settings) -> Result<String> {
     let mut rows = Vec::new();
+    let mut targets = Targets::default();
     for set in data::sets_2d(settings, &["uniform 2-D", "uk_postcodes"]) {
         let (set, folder) = (set?, tempfile::tempdir_in(&settings.folder)?);
         let mut field = enter(folder.path(), set.space, &set.points)?;
@@ -43,16 +45,14 @@ pub fn run(settings: &Settings) -> Result<String> {
                     "{}, in commits of {size}",
                     if moving { "a move" } else { "an insert" }
                 );
-                rows.push([vec![set.name.to_owned()], race_row(&work, &times)].concat());
-                let ratio = |place: usize| times[place].median() / times[2].median();
-                let record = |suffix: &str, goal, value| {
-                    settings.scores.record(&format!("{work}{suffix}"), goal, set.name, value)
-                };
+                rows.push(row(set.name, &work, &times));
+                let [shared, exclusive, sqlite] = &times;
+                let goal = AtLeast(if size == 1 { 0.8 } else { 3.0 });
+                let target = format!("{work}: SQLite ÷ Quadrel");
+                targets.record(&target, goal, set.name, speedup(shared, sqlite));
                 if size == 1 {
-                    record(": times SQLite's time", AtMost(1.25), ratio(0));
-                    record(", `exclusive`: times SQLite's time", AtMost(1.25), ratio(1));
-                } else {
-                    record(": times SQLite's speed", AtLeast(3.0), 1.0 / ratio(0));
+                    let target = format!("{target}, `exclusive`");
+                    targets.record(&target, goal, set.name, speedup(exclusive, sqlite));
                 }
             }
         }
@@ -62,7 +62,7 @@ pub fn run(settings: &Settings) -> Result<String> {
                 times.0.push(timed(|| (0..100).try_for_each(|_| index.commit(&[])))?.1 / 100.0);
             }
         }
-        rows.push([vec![set.name.to_owned()], race_row("a commit of no change", &times)].concat());
+        rows.push(row(set.name, "a commit of no change", &times));
         agree(&field, &queries.boxes)?;
     }
     if let Some(moves) =
@@ -77,10 +77,21 @@ pub fn run(settings: &Settings) -> Result<String> {
                 agree(&field, &[[[-74.05, 40.6], [-73.0, 41.0]], [[-75.0, 40.0], [-74.0, 40.68]]])?;
             }
             let work = format!("a move, in commits of {size}");
-            rows.push([vec!["ais_ship_tracks".to_owned()], race_row(&work, &times)].concat());
+            rows.push(row("ais_ship_tracks", &work, &times));
         }
     }
-    Ok(table(&[&["data", "work"][..], &NAMES].concat(), &rows))
+    Ok([table(&[&["data", "work"][..], &NAMES].concat(), &rows), targets.table()].join("\n"))
+}
+
+/// SQLite's ratio is to Quadrel with its default options.
+fn row(set: &str, work: &str, [shared, exclusive, sqlite]: &[Samples; 3]) -> Vec<String> {
+    vec![
+        set.to_owned(),
+        work.to_owned(),
+        shared.show(),
+        exclusive.show(),
+        peer_cell(shared, sqlite),
+    ]
 }
 
 fn enter<'a>(folder: &std::path::Path, space: Space, data: &'a [[f64; 2]]) -> Result<Field<'a>> {

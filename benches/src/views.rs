@@ -1,8 +1,9 @@
-//! What each view costs to build, to store and to keep current.
+//! What each view costs to build, to store and to keep current, and how large a change must be
+//! before building the view again is the cheaper way.
 
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use fastrand::Rng;
 use quadrel::{ClosestPair, CollectionMut, Database, Space, Spanner, ViewKind, Wspd};
 
@@ -25,18 +26,73 @@ fn mean(samples: &Samples) -> f64 {
     samples.0.iter().sum::<f64>() / samples.0.len() as f64
 }
 
+#[derive(Clone, Copy)]
+enum Operation {
+    Insert,
+    Move,
+    Delete,
+}
+
+const OPERATIONS: [Operation; 3] = [Operation::Insert, Operation::Move, Operation::Delete];
+
+/// An id and its new position, or none if the point is deleted.
+type Update = (u64, Option<[f64; 2]>);
+
+fn apply(points: &mut CollectionMut, (id, position): Update) -> Result<()> {
+    match position {
+        Some(position) => drop(points.insert(id, position)?),
+        None => ensure!(points.delete(id)?, "point {id} is missing"),
+    }
+    Ok(())
+}
+
+/// Draws updates. Those of existing points take random ids, since ascending ones would share
+/// leaves of the tree of ids.
+#[derive(Clone)]
+struct Workload {
+    live: Vec<u64>,
+    next_id: u64,
+    rng: Rng,
+}
+
+impl Workload {
+    fn draw(&mut self, operation: Operation, len: usize) -> Vec<Update> {
+        let update = |_| {
+            let position = [(); 2].map(|()| self.rng.f64() * 1000.0);
+            let any = self.rng.usize(..self.live.len());
+            match operation {
+                Operation::Insert => {
+                    let id = self.next_id;
+                    self.next_id += 1;
+                    self.live.push(id);
+                    (id, Some(position))
+                }
+                Operation::Move => (self.live[any], Some(position)),
+                Operation::Delete => (self.live.swap_remove(any), None),
+            }
+        };
+        (0..len).map(update).collect()
+    }
+}
+
+/// What the transactions of one size took.
+#[derive(Default)]
+struct Times {
+    /// For each of [`OPERATIONS`].
+    updates: [Samples; 3],
+    commits: Samples,
+}
+
 /// One view on one size of collection, with what has been measured of it.
 struct Subject {
     db: Database,
-    len: u64,
-    /// The oldest points go as new ones come, so that the size stays the same.
-    oldest: u64,
-    rng: Rng,
+    kind: ViewKind,
+    len: usize,
+    workload: Workload,
     build: f64,
     /// The entries and the bytes of the view, for each point.
     sizes: [String; 2],
-    /// Inserts, moves, deletes and commits.
-    times: [Samples; 4],
+    times: Times,
 }
 
 impl Subject {
@@ -52,45 +108,72 @@ impl Subject {
             .map(|size| figure(size as f64 / len as f64));
         // This loads the cache.
         db.check()?;
-        Ok(Self {
-            db,
-            len: len as u64,
-            oldest: 0,
+        let workload = Workload {
+            live: (0..len as u64).collect(),
+            next_id: len as u64,
             rng: Rng::with_seed(2),
-            build,
-            sizes,
-            times: Default::default(),
-        })
+        };
+        Ok(Self { db, kind: kind.clone(), len, workload, build, sizes, times: Times::default() })
     }
 
-    /// One transaction each of inserts, moves and deletes.
-    fn churn(&mut self, batch: u64) -> Result<()> {
-        let Self { db, len, oldest, rng, times, .. } = self;
-        for op in 0..3 {
-            let commit = transact(db, |points| {
-                for leaving in *oldest..*oldest + batch {
-                    let (to, any) =
-                        ([rng.f64() * 1000.0, rng.f64() * 1000.0], leaving + rng.u64(..*len));
-                    let update = || match op {
-                        0 => points.insert(*len + leaving, to),
-                        1 => points.insert(any, to),
-                        _ => points.delete(leaving),
-                    };
-                    times[op].0.push(timed(|| Ok({ update }()?))?.1);
+    /// One transaction each of inserts, moves and deletes, which leave the size as it was.
+    fn churn(&mut self, batch: usize) -> Result<()> {
+        for (operation, times) in OPERATIONS.into_iter().zip(&mut self.times.updates) {
+            let updates = self.workload.draw(operation, batch);
+            let commit = transact(&self.db, |points| {
+                for update in updates {
+                    times.0.push(timed(|| apply(points, update))?.1);
                 }
                 Ok(())
             })?;
-            times[3].0.push(commit);
+            self.times.commits.0.push(commit);
         }
-        *oldest += batch;
         Ok(())
+    }
+
+    /// The share of the points at which updating them one by one takes as long as changing them
+    /// in bulk and building the view again.
+    ///
+    /// An update gets cheaper as its transaction grows, so both ways are timed on a change of
+    /// about that share, guessed from `update`, the seconds of one update. Neither is committed:
+    /// both then start from the same state, and either would write most of the leaves.
+    fn break_even(&self, operation: Operation, update: f64) -> Result<f64> {
+        let changes = ((self.build / update) as usize).clamp(1, self.len / 2);
+        let updates = self.workload.clone().draw(operation, changes);
+        let attempt = |work: &dyn Fn(&mut CollectionMut) -> Result<()>| {
+            let tx = self.db.begin_write()?;
+            let mut points = tx.collection("points")?;
+            let ((), seconds) = timed(|| work(&mut points))?;
+            let all = points.points()?.map(|point| point.map(|point| (point.id, point.position)));
+            anyhow::Ok((all.collect::<Result<Vec<_>, _>>()?, seconds))
+        };
+        let (updated, singly) =
+            attempt(&|points| updates.iter().try_for_each(|&update| apply(points, update)))?;
+        let (rebuilt, in_bulk) = attempt(&|points| {
+            // A loader would choose between the two ways itself, unless it has no view to keep.
+            points.drop_view("view")?;
+            let mut loader = points.loader()?;
+            for &(id, position) in &updates {
+                match position {
+                    Some(position) => loader.insert(id, position)?,
+                    None => loader.delete(id)?,
+                }
+            }
+            loader.finish()?;
+            Ok(points.create_view("view", self.kind.clone())?)
+        })?;
+        ensure!(updated == rebuilt, "the two ways leave different points");
+        Ok(changes as f64 * (in_bulk / singly) / self.len as f64)
     }
 }
 
 pub fn run(settings: &Settings) -> Result<String> {
-    let (mut builds, mut rows, mut ratios) = (Vec::new(), Vec::new(), Vec::new());
+    let mut builds = Vec::new();
+    let mut updates = Vec::new();
+    let mut shares = Vec::new();
     for kind in kinds().into_iter().filter(|kind| kind.name().contains(&settings.only)) {
-        let (folder, name) = (tempfile::tempdir_in(&settings.folder)?, kind.name().to_owned());
+        let folder = tempfile::tempdir_in(&settings.folder)?;
+        let name = kind.name().to_owned();
         let subject = |share: usize| {
             Subject::new(&folder.path().join(share.to_string()), &kind, settings.points / share)
         };
@@ -99,6 +182,7 @@ pub fn run(settings: &Settings) -> Result<String> {
             builds.push([&[name.clone(), len.to_string(), duration(*build)][..], sizes].concat());
         }
         for batch in [1, 10, 1000].map(|batch| batch.min(subjects[0].len / 10)) {
+            subjects.iter_mut().for_each(|subject| subject.times = Times::default());
             // The sizes take turns, since the machine's speed drifts.
             for _ in 0..settings.rounds {
                 for subject in &mut subjects {
@@ -106,41 +190,36 @@ pub fn run(settings: &Settings) -> Result<String> {
                         .try_for_each(|_| subject.churn(batch))?;
                 }
             }
-            let times = subjects.each_mut().map(|subject| std::mem::take(&mut subject.times));
-            for (subject, times) in subjects.iter().zip(&times) {
-                let show = |op: usize| {
-                    [mean(&times[op]), times[op].quantile(0.99), times[op].quantile(1.0)]
+            for Subject { len, times, .. } in &subjects {
+                let mut row = vec![name.clone(), batch.to_string(), len.to_string()];
+                row.extend(times.updates.iter().map(|times| {
+                    [mean(times), times.quantile(0.99), times.quantile(1.0)]
                         .map(duration)
                         .join(", ")
-                };
-                rows.push(vec![
-                    name.clone(),
-                    batch.to_string(),
-                    subject.len.to_string(),
-                    show(0),
-                    show(1),
-                    show(2),
-                    times[3].show(),
-                ]);
+                }));
+                row.push(times.commits.show());
+                updates.push(row);
             }
-            let each = |ratio: &dyn Fn(usize) -> f64| [0, 1, 2].map(ratio).map(figure).join(", ");
-            let (cheaper, dearer) = (
-                each(&|op| subjects[2].build / mean(&times[2][op])),
-                each(&|op| mean(&times[2][op]) / mean(&times[0][op])),
-            );
-            ratios.push(vec![name.clone(), batch.to_string(), cheaper, dearer]);
+        }
+        // The times that are left are those of the largest transactions.
+        for subject in &subjects {
+            let mut row = vec![name.clone(), subject.len.to_string()];
+            for (operation, times) in OPERATIONS.into_iter().zip(&subject.times.updates) {
+                row.push(format!("{:.1}%", 100.0 * subject.break_even(operation, mean(times))?));
+            }
+            shares.push(row);
         }
     }
-    let builds = table(&["view", "points", "build", "entries a point", "bytes a point"], &builds);
-    let header = ["view", "updates a commit", "points", "insert", "move", "delete", "commit"];
-    let ratio_header = [
-        "insert, move, delete",
-        "updates a commit",
-        "a rebuild ÷ an update, at the largest size",
-        "an update at the largest size ÷ at the smallest",
+    let tables = [
+        table(&["view", "points", "build", "entries a point", "bytes a point"], &builds),
+        table(
+            &["view", "updates a commit", "points", "insert", "move", "delete", "commit"],
+            &updates,
+        ),
+        table(&["break-even share", "points", "inserted", "moved", "deleted"], &shares),
+        hard_shapes(settings)?,
     ];
-    Ok([builds, table(&header, &rows), table(&ratio_header, &ratios), hard_shapes(settings)?]
-        .join("\n"))
+    Ok(tables.join("\n"))
 }
 
 fn hard_shapes(settings: &Settings) -> Result<String> {

@@ -6,19 +6,32 @@ use std::num::NonZero;
 use anyhow::{Context, Result, anyhow};
 use kiddo::{ImmutableKdTree, SquaredEuclidean};
 use rstar::primitives::GeomWithData;
-use rstar::{AABB, RTree};
+use rstar::{AABB, RStarInsertionStrategy, RTree, RTreeParams};
 
 use super::{Answer, Bounds, Contender};
 
 /// Turns a squared distance into the one that is compared.
-type Measure = fn(f64) -> f64;
+pub type Measure = fn(f64) -> f64;
 
-pub struct Rstar<const D: usize>(RTree<GeomWithData<[f64; D], u64>>, Measure);
+/// Nodes of up to `SIZE` entries. rstar's default is 6.
+struct Nodes<const SIZE: usize>;
 
-impl<const D: usize> Rstar<D> {
+impl<const SIZE: usize> RTreeParams for Nodes<SIZE> {
+    const MIN_SIZE: usize = SIZE / 2;
+    const MAX_SIZE: usize = SIZE;
+    const REINSERTION_COUNT: usize = SIZE / 3;
+    type DefaultInsertionStrategy = RStarInsertionStrategy;
+}
+
+pub struct Rstar<const D: usize, const NODE: usize>(
+    RTree<GeomWithData<[f64; D], u64>, Nodes<NODE>>,
+    Measure,
+);
+
+impl<const D: usize, const NODE: usize> Rstar<D, NODE> {
     pub fn new(data: &[[f64; D]], measure: Measure) -> Self {
         let points = data.iter().zip(0..).map(|(&at, id)| GeomWithData::new(at, id));
-        Self(RTree::bulk_load(points.collect()), measure)
+        Self(RTree::bulk_load_with_params(points.collect()), measure)
     }
 
     fn sum(&self, boxes: &[Bounds<D>], worth: impl Fn(u64) -> u64) -> Answer {
@@ -34,7 +47,7 @@ impl<const D: usize> Rstar<D> {
     }
 }
 
-impl<const D: usize> Contender<D> for Rstar<D> {
+impl<const D: usize, const NODE: usize> Contender<D> for Rstar<D, NODE> {
     fn boxes(&self, boxes: &[Bounds<D>]) -> Answer {
         self.sum(boxes, |id| id + 1)
     }
@@ -86,9 +99,9 @@ impl<const D: usize> Contender<D> for Kiddo<D> {
 }
 
 /// A tree of unit vectors, which is how a planar index serves the globe.
-pub struct Globe<T>(pub T);
+pub struct Globe(pub Box<dyn Contender<3>>);
 
-impl<T: Contender<3>> Contender<2> for Globe<T> {
+impl Contender<2> for Globe {
     fn nearest(&self, positions: &[[f64; 2]], k: usize) -> Answer {
         self.0.nearest(&positions.iter().map(unit_vector).collect::<Vec<_>>(), k)
     }

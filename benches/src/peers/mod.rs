@@ -7,7 +7,7 @@ mod sqlite;
 use anyhow::Result;
 
 pub use self::quadrel::Quadrel;
-pub use memory::{Globe, Kiddo, Rstar, arc, unit_vector};
+pub use memory::{Globe, Kiddo, Measure, Rstar, arc, unit_vector};
 pub use sqlite::Sqlite;
 
 pub type Bounds<const D: usize> = [[f64; D]; 2];
