@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use fastrand::Rng;
 use quadrel::{Collection, CollectionMut, Database, Properties, Record, Region, Search, Space};
 
-use crate::model::Model;
 use crate::model::shapes::Shape;
+use crate::model::{Area, Model};
 
 const PLANE: Space = Space::Planar(2);
 
@@ -133,6 +133,53 @@ fn neighbours_across_a_pole_or_the_180th_meridian_are_close() {
             count(&points, [179.0, -1.0], [-179.0, 1.0]),
             if pair[0][1] == 0.0 { 2 } else { 0 }
         );
+    }
+}
+
+#[test]
+fn an_approximate_count_on_the_globe_has_all_of_the_box_and_nothing_beyond_the_scaled_box() {
+    // Every second degree, with the poles and both sides of the map.
+    let meridian = |x| (-45..=45).map(move |y| vec![f64::from(2 * x), f64::from(2 * y)]);
+    let model = Model::of(Space::Geographic, &(-90..=90).flat_map(meridian).collect::<Vec<_>>());
+    let boxes = [
+        ("in the middle of the map", [-41.0, -21.0], [33.0, 27.0]),
+        ("across the meridian", [141.0, -31.0], [-153.0, 25.0]),
+        ("across the meridian, and round the globe once scaled", [21.0, -31.0], [-21.0, 25.0]),
+        ("up to the meridian", [101.0, -31.0], [180.0, 25.0]),
+        ("from the meridian", [180.0, -31.0], [-101.0, 25.0]),
+        ("across the meridian eastwards once scaled", [101.0, -31.0], [177.0, 25.0]),
+        ("across the meridian westwards once scaled", [-177.0, -31.0], [-101.0, 25.0]),
+        ("up to the north pole", [11.0, 41.0], [95.0, 90.0]),
+        ("over the north pole once scaled", [11.0, 41.0], [95.0, 87.0]),
+        ("across the meridian at the south pole", [131.0, -90.0], [-141.0, -37.0]),
+        ("a polar cap", [-180.0, 41.0], [180.0, 90.0]),
+    ];
+    for (name, min, max) in boxes {
+        let area = Area::Box(min.to_vec(), max.to_vec());
+        for epsilon in [0.1, 0.5] {
+            // A count does not list its points, but their weight tells them apart: 1 in the box,
+            // 0 in the margin, and beyond that more than the whole box weighs.
+            let required = model.within(&area);
+            let allowed = model.within(&area.scaled(model.space, epsilon));
+            let weight = |id| match (required.binary_search(id), allowed.binary_search(id)) {
+                (Ok(_), _) => 1.0,
+                (_, Ok(_)) => 0.0,
+                _ => 1e6,
+            };
+            let db = Database::in_memory().unwrap();
+            let tx = db.begin_write().unwrap();
+            let mut points = tx.create_collection("points", model.space).unwrap();
+            let mut loader = points.loader().unwrap();
+            for (id, entry) in &model.points {
+                loader.put(&Record::new(*id, &entry.position).unwrap().weight(weight(id))).unwrap();
+            }
+            loader.finish().unwrap();
+            let count = points.count_approximate(&area.region(), epsilon).unwrap();
+            assert_eq!(count.weight, required.len() as f64, "{name}, with epsilon {epsilon}");
+            if epsilon == 0.5 {
+                assert!(count.points > required.len() as u64, "{name}: the margin was not used");
+            }
+        }
     }
 }
 

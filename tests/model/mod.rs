@@ -40,6 +40,39 @@ pub enum Area {
 }
 
 impl Area {
+    /// The area scaled by `1 + epsilon` about its centre. An approximate count may include the
+    /// points in it, and no others.
+    pub fn scaled(&self, space: Space, epsilon: f64) -> Self {
+        match self {
+            Self::Ball(center, radius, metric) => {
+                Self::Ball(center.clone(), radius * (1.0 + epsilon), *metric)
+            }
+            Self::Box(min, max) if space == Space::Geographic => {
+                // Scaling rounds, by a few steps of an `f64` near 360.
+                const ROUNDING: f64 = 2e-13;
+                let scale = |low: f64, high: f64| {
+                    let center = (low + high) / 2.0;
+                    let half = (high - low) / 2.0 * (1.0 + epsilon) + ROUNDING;
+                    [center - half, center + half]
+                };
+                let unwrapped_east = if max[0] < min[0] { max[0] + 360.0 } else { max[0] };
+                let [west, east] = match scale(min[0], unwrapped_east) {
+                    [west, east] if east - west >= 360.0 => [-180.0, 180.0],
+                    sides => sides.map(|side| side - 360.0 * (side / 360.0).round()),
+                };
+                let [south, north] = scale(min[1], max[1]);
+                Self::Box(vec![west, south.max(-90.0)], vec![east, north.min(90.0)])
+            }
+            Self::Box(min, max) => {
+                let margin = |axis: usize| (max[axis] / 2.0 - min[axis] / 2.0) * epsilon;
+                let grown = |side: &[f64], by: f64| {
+                    (0..side.len()).map(|axis| side[axis] + by * margin(axis)).collect()
+                };
+                Self::Box(grown(min, -1.0), grown(max, 1.0))
+            }
+        }
+    }
+
     pub fn region(&self) -> Region {
         match self {
             Self::Box(min, max) => Region::rectangle(min, max).unwrap(),
@@ -225,19 +258,7 @@ impl Model {
         let weight: f64 = expected.iter().map(|id| self.points[id].weight).sum();
         assert_eq!((count.points, count.weight), (expected.len() as u64, weight));
         let rough = points.count_approximate(&region, 0.25).unwrap().points;
-        let most = match area {
-            Area::Ball(center, radius, metric) => {
-                self.within(&Area::Ball(center.clone(), radius * 1.25, *metric)).len()
-            }
-            Area::Box(..) if self.space == Space::Geographic => self.points.len(),
-            Area::Box(min, max) => {
-                let margin = |axis: usize| (max[axis] / 2.0 - min[axis] / 2.0) / 4.0;
-                let grown = |side: &[f64], by: f64| {
-                    (0..side.len()).map(|axis| side[axis] + by * margin(axis)).collect()
-                };
-                self.within(&Area::Box(grown(min, -1.0), grown(max, 1.0))).len()
-            }
-        };
-        assert!((count.points..=most as u64).contains(&rough), "{rough} in about {area:?}");
+        let most = self.within(&area.scaled(self.space, 0.25)).len() as u64;
+        assert!((count.points..=most).contains(&rough), "{rough} in about {area:?}");
     }
 }
