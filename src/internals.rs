@@ -3,27 +3,29 @@
 
 use crate::database::{Database, Options};
 use crate::error::Result;
-use crate::store::{Batch, Body, Store};
+use crate::store::{Batch, Store};
 use crate::txn::Head;
 
 pub use redb::{BackendError, StorageBackend};
 
 /// Opens the database on a simulated disk, or starts one if the disk is empty.
 pub fn open_on(disk: impl StorageBackend, options: &Options) -> Result<Database> {
-    let (is_new, settings) = (disk.len().is_ok_and(|len| len == 0), options.settings()?);
-    let store = if is_new {
-        let store = Store::on(Body::start(disk)?, settings)?;
-        store.initialize(&mut Head::first()?)?;
+    let settings = options.settings()?;
+    let store = if disk.len().is_ok_and(|len| len == 0) {
+        let store = Store::start(disk, settings)?;
+        store.commit_batch(&mut Head::first()?)?;
         store
     } else {
-        Store::on(Body::identify(disk, "disk".as_ref())?.audited(true)?, settings)?
+        Store::open_simulated(disk, settings)?
     };
     Ok(options.assemble(store, std::env::temp_dir()))
 }
 
 /// Changes the body of one stored value, chosen by `pick`, and gives it a valid checksum.
 pub fn tamper(db: &Database, pick: usize, change: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
-    let (snapshot, mut numbers) = (db.begin_read()?, vec![0]);
+    let snapshot = db.begin_read()?;
+    // The head is value 0.
+    let mut numbers = vec![0];
     let states = snapshot.catalog.all(&snapshot.pager)?;
     for tree in states.iter().flat_map(|state| state.trees()).chain([&snapshot.catalog.tree]) {
         tree.each_address(&snapshot.pager, &mut |address| {
@@ -38,5 +40,5 @@ pub fn tamper(db: &Database, pick: usize, change: impl FnOnce(&mut Vec<u8>)) -> 
     let mut batch = Batch::default();
     batch.put(address, |out| out.extend(body));
     db.storage.cache.clear();
-    db.storage.store.initialize(&mut batch)
+    db.storage.store.commit_batch(&mut batch)
 }

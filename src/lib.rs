@@ -80,6 +80,8 @@ mod views;
 
 pub use collection::{Collection, CollectionMut, Loader, Record, ViewInfo};
 pub use columns::{Properties, Value};
+#[doc(hidden)]
+pub use database::NewDatabase;
 pub use database::{Database, Options, Recovered, Recovery, Snapshot, Transaction};
 pub use error::{Error, Result};
 pub use filter::Filter;

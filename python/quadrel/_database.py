@@ -39,7 +39,8 @@ class Database(Catalog):
     """
 
     def __init__(self, native: _native.Database, file: str | None, timeout: float) -> None:
-        self._native, self._timeout = native, timeout
+        self._native = native
+        self._timeout = timeout
         self._source = Source(lambda: native.begin(False), file)
 
     def __repr__(self) -> str:
@@ -62,7 +63,10 @@ class Database(Catalog):
         self._native.check()
 
     def compact(self) -> None:
-        """Packs the data and shrinks the file. No snapshot or transaction may be open."""
+        """Packs the data and shrinks the file.
+
+        Raises `InUseError` while a transaction is open, or a snapshot in any process.
+        """
         _patiently(self._native.compact, self._timeout)
 
     def backup(self, to: Path) -> None:
@@ -99,7 +103,7 @@ def open(
 
     One process at a time can open a file to write, and another waits `timeout` seconds.
     Any number read it meanwhile with `read_only`. `memory` is the most bytes for
-    caches and sorting, 768 MiB by default.
+    caches and sorting, 768 MiB by default. A forked child must open the file anew.
 
     `exclusive` keeps readers out, and saves a sync in each commit. With `relaxed`, a
     crash loses the commits since the last `sync`. `quick_recovery` makes commits slower,
@@ -115,6 +119,7 @@ def open(
         "relaxed": bool(relaxed),
         "quick_recovery": bool(quick_recovery),
         "wait_millis": int(1000 * min(timeout, _WAIT_SECONDS)),
+        "timeout": float(timeout),
     }
     native = None if read_only else _share(path, settings)
     if native is None:

@@ -34,7 +34,10 @@ struct Settings {
     exclusive: bool,
     relaxed: bool,
     quick_recovery: bool,
+    /// The wait for another writer. It is short, and repeated by Python, which hears Ctrl-C between.
     wait_millis: u64,
+    /// The whole timeout in seconds, for the waits that Python cannot repeat. It may be infinite.
+    timeout: f64,
 }
 
 impl Settings {
@@ -46,6 +49,7 @@ impl Settings {
         relaxed: false,
         quick_recovery: false,
         wait_millis: 200,
+        timeout: 5.0,
     };
 }
 
@@ -53,13 +57,16 @@ impl Settings {
 impl Database {
     #[new]
     fn new(py: Python<'_>, path: Option<PathBuf>, settings: Option<Settings>) -> Outcome<Self> {
-        let (settings, monitor) = (settings.unwrap_or(Settings::IN_MEMORY), Monitor::new());
+        let settings = settings.unwrap_or(Settings::IN_MEMORY);
+        let monitor = Monitor::new();
         let options = (settings.memory.into_iter().fold(Options::new(), Options::memory))
             .read_only(settings.read_only)
             .exclusive(settings.exclusive)
             .relaxed(settings.relaxed)
             .quick_recovery(settings.quick_recovery)
             .busy_timeout(Duration::from_millis(settings.wait_millis))
+            .reader_timeout(Duration::try_from_secs_f64(settings.timeout).unwrap_or(Duration::MAX))
+            .disconnect_on_fork()
             .monitor(&monitor);
         let database = Effort::Brief.run(py, &monitor, || {
             Ok(match path {

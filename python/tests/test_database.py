@@ -135,6 +135,71 @@ def test_a_forked_child_opens_the_file_anew(tmp_path, rng):
     db.check()
 
 
+WRITER_WITH_A_WORKER = """
+import os, sys
+import quadrel
+db = quadrel.open("db")
+with db.write() as tx:
+    tx.create_collection().put(1, [0, 0])
+snapshot = quadrel.open("db", read_only=True).read()
+if os.fork() == 0:
+    print("forked", flush=True)
+    sys.stdin.read()
+    print("outlived", flush=True)
+os._exit(0)
+"""
+
+
+def test_a_forked_worker_keeps_no_lock_of_a_writer_that_has_died(tmp_path):
+    line = [sys.executable, "-c", WRITER_WITH_A_WORKER]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(line, cwd=tmp_path, text=True, **pipes) as writer:
+        assert writer.stdout.readline() == "forked\n"
+        assert writer.wait() == 0
+        with quadrel.open(tmp_path / "db", timeout=0) as db:
+            assert len(db["points"]) == 1
+            # The dead writer's snapshot would refuse this.
+            db.compact()
+        writer.stdin.close()
+        assert writer.stdout.readline() == "outlived\n"
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*")
+def test_a_forked_child_takes_nothing_from_its_parent(tmp_path):
+    path = tmp_path / "db"
+    db = quadrel.open(path)
+    tx = db.write()
+    tx.create_collection().put(1, [0, 0])
+    before = path.read_bytes()
+
+    def child():
+        with pytest.raises(errors.ClosedError):
+            tx.commit()
+        db.close()
+        with pytest.raises(errors.BusyError):
+            quadrel.open(path, timeout=0)
+
+    # The second child finds the lock as the first has left it.
+    for _ in range(2):
+        process = multiprocessing.get_context("fork").Process(target=child, daemon=True)
+        process.start()
+        process.join(60)
+        assert process.exitcode == 0
+    assert path.read_bytes() == before
+    tx.commit()
+    assert len(db["points"]) == 1
+    db.check()
+
+
+def test_a_file_of_no_bytes_becomes_a_database_and_a_link_to_it_stays(tmp_path):
+    (tmp_path / "target").touch()
+    (tmp_path / "link").symlink_to("target")
+    with quadrel.open(tmp_path / "link", timeout=float("inf")) as db, db.write() as tx:
+        tx.create_collection().put(1, [0, 0])
+    assert (tmp_path / "link").is_symlink()
+    assert len(quadrel.open(tmp_path / "target", read_only=True)["points"]) == 1
+
+
 def test_only_numpy_is_needed_and_an_open_transaction_is_lost_at_exit(tmp_path):
     script = """
 import sys

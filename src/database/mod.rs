@@ -1,6 +1,10 @@
-//! The handle on a database.
+//! The handle on a database, and what is done to a database as a whole.
+//!
+//! `options` opens one and `creation` makes one. `transaction` has snapshots and transactions.
+//! `backup` copies a sound file, and `recovery` what is left of a damaged one.
 
 mod backup;
+mod creation;
 mod options;
 mod recovery;
 mod transaction;
@@ -8,6 +12,7 @@ mod transaction;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use creation::NewDatabase;
 pub use options::Options;
 pub use recovery::{Recovered, Recovery};
 pub use transaction::{Snapshot, Transaction};
@@ -49,6 +54,9 @@ impl Database {
     }
 
     /// Takes a snapshot of the latest commit.
+    ///
+    /// It does not wait for a write transaction. While another process shrinks the file in
+    /// [`compact`](Self::compact), it waits up to the [busy timeout](Options::busy_timeout).
     pub fn begin_read(&self) -> Result<Snapshot> {
         Snapshot::begin(self.storage.clone(), self.monitor.clone())
     }
@@ -56,7 +64,13 @@ impl Database {
     /// Begins a write transaction, waiting up to the [busy timeout](Options::busy_timeout) for
     /// another to end.
     pub fn begin_write(&self) -> Result<Transaction> {
-        Transaction::begin(self.storage.clone(), self.monitor.clone())
+        let transaction = Transaction::begin(self.storage.clone(), self.monitor.clone())?;
+        // This transaction gives out the versions of a refused one again, and may have begun before
+        // that one's thread has taken its nodes out of the cache.
+        if self.storage.store.take_refused_commit() {
+            self.storage.cache.clear();
+        }
+        Ok(transaction)
     }
 
     /// Makes all earlier commits of a [relaxed](Options::relaxed) database durable.
@@ -66,11 +80,16 @@ impl Database {
 
     /// Reads the latest commit from storage and verifies every checksum and every invariant.
     /// [`Error::Damaged`] says what is wrong, with one line for each damaged collection.
+    ///
+    /// [Relaxed](Options::relaxed) commits are synced for this. While a write transaction is open
+    /// they cannot be, and what they changed may be read from memory instead.
     pub fn check(&self) -> Result<()> {
         let Snapshot { catalog, pager, monitor } = &self.begin_read()?;
-        let (mut totals, mut faults) = (NodeTotals::default(), Vec::new());
+        let mut totals = NodeTotals::default();
+        let mut faults = Vec::new();
         catalog.tree.check(pager, monitor, &mut totals)?;
         let all = catalog.all(pager)?;
+        // The walks of the trees may be served from redb's cache, but this reads the disk.
         match self.storage.store.audit() {
             Err(Error::Damaged(what)) => faults.push(what),
             outcome => outcome?,
@@ -83,6 +102,7 @@ impl Database {
                 Err(Error::Damaged(what)) => {
                     faults.push(format!("collection '{}': {what}", state.name))
                 }
+                // The damage that is already noted has made redb give up.
                 Err(Error::MustReopen) if !faults.is_empty() => break,
                 outcome => outcome?,
             }
@@ -90,20 +110,28 @@ impl Database {
         if !faults.is_empty() {
             return Err(Error::Damaged(faults.join("\n")));
         }
+        // The head is the one value that belongs to no tree.
+        let in_use = totals.nodes + 1;
         match pager.stored_values()? {
-            Some(stored) if stored != totals.nodes + 1 => Err(Error::damaged(format_args!(
-                "{stored} nodes are stored, and {} are in use",
-                totals.nodes + 1
+            Some(stored) if stored != in_use => Err(Error::damaged(format_args!(
+                "{stored} nodes are stored, and {in_use} are in use"
             ))),
             _ => Ok(()),
         }
     }
 
     /// Packs every tree into full nodes and shrinks the file. It needs free disk space for a copy
-    /// of the data meanwhile, and fails with [`Error::InUse`] while a snapshot is open.
+    /// of the data meanwhile.
+    ///
+    /// While a snapshot is open it fails with [`Error::InUse`] before it writes: at once for one of
+    /// this handle, and after the [busy timeout](Options::busy_timeout) for one of another. A
+    /// snapshot that is taken during the packing and outlasts that wait gives the same error, and
+    /// leaves the trees packed but the file not shrunk.
     pub fn compact(&mut self) -> Result<()> {
         Arc::get_mut(&mut self.storage).ok_or(Error::InUse)?;
         let transaction = self.begin_write()?;
+        // Packing writes a copy of every tree, and a snapshot would keep the originals in the file.
+        self.wait_for_other_snapshots()?;
         for name in transaction.collection_names()? {
             transaction.collection(&name)?.change(|state, pager| {
                 self.monitor.begin("packing", state.trees().map(Tree::len).sum());
@@ -114,11 +142,21 @@ impl Database {
         self.monitor.begin("shrinking the file", 0);
         let storage = Arc::get_mut(&mut self.storage).ok_or(Error::InUse)?;
         storage.cache.clear();
-        storage.store.compact()
+        storage.store.compact(&self.monitor)
+    }
+
+    /// Waits until no other handle has a snapshot open, or fails with [`Error::InUse`].
+    ///
+    /// This serves the `quadrel` command, and may change in any release.
+    #[doc(hidden)]
+    pub fn wait_for_other_snapshots(&self) -> Result<()> {
+        self.storage.store.wait_for_foreign_snapshots(&self.monitor)
     }
 
     /// Closes the database, and reports the errors that dropping it would ignore. While a snapshot
     /// is open this fails with [`Error::InUse`], and the file closes with the last snapshot.
+    ///
+    /// After [`Error::Busy`] the file is closed with all its commits, and the next open recovers it.
     pub fn close(self) -> Result<()> {
         Arc::into_inner(self.storage).ok_or(Error::InUse)?.store.close()
     }

@@ -1,16 +1,25 @@
 //! How a database is opened.
 
-use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::Database;
+use super::creation::is_name_taken;
 use crate::error::{Error, Result};
 use crate::limits::LEAST_MEMORY;
 use crate::monitor::Monitor;
-use crate::store::{Settings, Store, folder_of};
+use crate::store::{Access, OnFork, Settings, Store, folder_of};
 use crate::tree::{Cache, Storage};
 use crate::txn::Head;
+
+// The shares of the memory budget, in twentieths. Up to two sorts are alive at once.
+const PAGE_CACHE_SHARE: usize = 1;
+const NODE_CACHE_SHARE: usize = 10;
+const SORT_SHARE: usize = 3;
+const DIRTY_SHARE: usize = 2;
+const ALL_SHARES: usize = 20;
+const _: () =
+    assert!(PAGE_CACHE_SHARE + NODE_CACHE_SHARE + 2 * SORT_SHARE + DIRTY_SHARE <= ALL_SHARES);
 
 /// Settings for opening a [`Database`]. None of them is stored in the file.
 ///
@@ -23,18 +32,20 @@ use crate::txn::Head;
 pub struct Options {
     settings: Settings,
     memory: usize,
-    monitor: Monitor,
+    pub(super) monitor: Monitor,
 }
 
 impl Options {
     /// The defaults: durable commits, readers in other processes, and 768 MiB of memory at most.
     pub fn new() -> Self {
         let settings = Settings {
-            read_only: false,
+            access: Access::ReadWrite,
             exclusive: false,
             relaxed: false,
             quick_recovery: false,
             busy_timeout: Duration::from_secs(5),
+            reader_timeout: None,
+            on_fork: OnFork::Inherit,
             page_cache: 0,
         };
         Self { settings, memory: 768 << 20, monitor: Monitor::new() }
@@ -48,7 +59,7 @@ impl Options {
 
     /// Refuses write transactions. Such a handle does not keep a writer out.
     pub fn read_only(mut self, read_only: bool) -> Self {
-        self.settings.read_only = read_only;
+        self.settings.access = if read_only { Access::ReadOnly } else { Access::ReadWrite };
         self
     }
 
@@ -72,10 +83,34 @@ impl Options {
         self
     }
 
-    /// How long opening, or beginning a write transaction, waits for another writer before it
-    /// fails with [`Error::Busy`]. The default is 5 seconds.
+    /// How long a call waits for another handle before it fails. The default is 5 seconds.
+    ///
+    /// Opening and beginning a write transaction wait for another writer, and then fail with
+    /// [`Error::Busy`]. So do opening, taking a snapshot and committing while another process is
+    /// compacting, or was stopped in the instant of taking a snapshot. Compacting waits for other
+    /// handles' snapshots, and then fails with [`Error::InUse`]. All but the waits for another
+    /// writer last half a second at least.
     pub fn busy_timeout(mut self, timeout: Duration) -> Self {
         self.settings.busy_timeout = timeout;
+        self
+    }
+
+    /// Sets the waits that are not for another writer apart from the busy timeout, for a caller
+    /// that keeps that one short and tries again. A refused commit cannot be tried again.
+    ///
+    /// This serves the Python package, and may change in any release.
+    #[doc(hidden)]
+    pub fn reader_timeout(mut self, timeout: Duration) -> Self {
+        self.settings.reader_timeout = Some(timeout);
+        self
+    }
+
+    /// Takes the open file away from every forked child, which then cannot keep its locks alive.
+    ///
+    /// This serves the Python package, and may change in any release.
+    #[doc(hidden)]
+    pub fn disconnect_on_fork(mut self) -> Self {
+        self.settings.on_fork = OnFork::Disconnect;
         self
     }
 
@@ -85,19 +120,14 @@ impl Options {
     }
 
     /// Opens a database file, which is made first if it is missing or has no bytes.
+    ///
+    /// The file appears whole or not at all. If several processes make it at once, they all open
+    /// the same one, each in its turn as a writer. A symbolic link is followed, and stays a link.
     pub fn create(&self, path: impl AsRef<Path>) -> Result<Database> {
-        let (path, settings) = (path.as_ref(), self.settings()?);
-        let empty = path.metadata().is_ok_and(|file| file.is_file() && file.len() == 0);
-        if !settings.read_only && (empty || !path.exists()) {
-            let fill = |store: Store| {
-                store
-                    .initialize(&mut Head::first()?)
-                    .map_err(Error::certain)
-                    .and_then(|()| store.close())
-            };
-            match Store::create(path, empty, None, settings, fill) {
-                // Another process made it first.
-                Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::AlreadyExists => {}
+        if let Some(new) = self.begin_create(path.as_ref())? {
+            match new.publish() {
+                // Another process made the file first, and its database serves as well.
+                Err(error) if is_name_taken(&error) => {}
                 outcome => outcome?,
             }
         }
@@ -114,14 +144,9 @@ impl Options {
 
     /// Makes a database that has no file. Its contents do not count against the memory budget.
     pub fn in_memory(&self) -> Result<Database> {
-        Ok(self.assemble(
-            Store::in_memory(&mut Head::first()?, self.settings()?)?,
-            std::env::temp_dir(),
-        ))
-    }
-
-    pub(crate) fn watcher(&self) -> &Monitor {
-        &self.monitor
+        let store = Store::in_memory(self.settings()?)?;
+        store.commit_batch(&mut Head::first()?)?;
+        Ok(self.assemble(store, std::env::temp_dir()))
     }
 
     pub(crate) fn settings(&self) -> Result<Settings> {
@@ -129,18 +154,22 @@ impl Options {
             let reason = format_args!("{} bytes; the least is {LEAST_MEMORY}", self.memory);
             return Err(Error::invalid("memory budget", reason));
         }
-        Ok(Settings { page_cache: self.memory / 20, ..self.settings })
+        Ok(Settings { page_cache: self.share(PAGE_CACHE_SHARE), ..self.settings })
     }
 
-    /// Shares out the memory: 5% is redb's, and up to two sorts are alive at once.
+    /// The bytes of so many shares of the memory budget.
+    fn share(&self, shares: usize) -> usize {
+        self.memory / ALL_SHARES * shares
+    }
+
+    /// Makes the handle on an open store, whose temporary files go to `folder`.
     pub(crate) fn assemble(&self, store: Store, folder: PathBuf) -> Database {
-        let twentieth = self.memory / 20;
         let storage = Storage {
             store,
-            cache: Cache::new(10 * twentieth),
+            cache: Cache::new(self.share(NODE_CACHE_SHARE)),
             folder: folder.into(),
-            sort_memory: 3 * twentieth,
-            dirty_memory: 2 * twentieth,
+            sort_memory: self.share(SORT_SHARE),
+            dirty_memory: self.share(DIRTY_SHARE),
         };
         Database { storage: storage.into(), permissions: None, monitor: self.monitor.clone() }
     }

@@ -7,13 +7,13 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Options;
+use super::{NewDatabase, Options};
 use crate::collection::CollectionMut;
 use crate::columns::Extras;
 use crate::error::{Error, Result};
 use crate::geometry::Point;
 use crate::store::frame::Address;
-use crate::store::{SalvageScan, Store, folder_of};
+use crate::store::{NewFile, SalvageScan};
 use crate::tree::{Row, RowLayout, Tree};
 use crate::txn::{Catalog, Change, CollectionState, Head};
 use crate::views::View;
@@ -57,44 +57,43 @@ impl Options {
     /// or if nothing is left to copy.
     pub fn recover(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) -> Result<Recovery> {
         let (from, to) = (from.as_ref(), to.as_ref());
-        let wreck = &SalvageScan::scan(from, self.watcher())?;
+        let wreck = &SalvageScan::scan(from, &self.settings()?, &self.monitor)?;
         let (collections, all_collections) = collections(wreck);
         if collections.is_empty() && !all_collections {
             return Err(Error::damaged(format_args!("no points are left in {}", from.display())));
         }
         let permissions = Some(from.metadata()?.permissions());
-        Store::create(to, false, permissions, self.clone().read_only(false).settings()?, |store| {
-            store.initialize(&mut Head::first()?)?;
-            let db = self.assemble(store, folder_of(to).to_owned());
-            let (tx, mut reports) = (db.begin_write()?, Vec::new());
-            for remnant in collections.values() {
-                reports.push(remnant.copy(
-                    wreck,
-                    &mut tx.create_collection(&remnant.state.name, remnant.state.space)?,
-                )?);
-            }
-            for (Remnant { state, .. }, report) in collections.values().zip(&mut reports) {
-                let mut points = tx.collection(&state.name)?;
-                let peer = |view: &View| {
-                    view.peer()
-                        .and_then(|peer| collections.get(&peer))
-                        .map(|peer| peer.state.name.clone())
-                };
-                for view in state.visible_views() {
-                    let kind = view.definition.kind(peer(view));
-                    if view.peer().is_some() == peer(view).is_some()
-                        && kind.admit(state.space, points.len()).is_ok()
-                    {
-                        points.create_view(&view.name, kind)?;
-                        report.views.push(view.name.clone());
-                    } else {
-                        report.views_lost.push(view.name.clone());
-                    }
+        let new = NewDatabase::start(NewFile::for_copy(to, permissions)?, self)?;
+        let tx = new.begin_write()?;
+        let mut reports = Vec::new();
+        for remnant in collections.values() {
+            reports.push(remnant.copy(
+                wreck,
+                &mut tx.create_collection(&remnant.state.name, remnant.state.space)?,
+            )?);
+        }
+        for (Remnant { state, .. }, report) in collections.values().zip(&mut reports) {
+            let mut points = tx.collection(&state.name)?;
+            let peer = |view: &View| {
+                view.peer()
+                    .and_then(|peer| collections.get(&peer))
+                    .map(|peer| peer.state.name.clone())
+            };
+            for view in state.visible_views() {
+                let kind = view.definition.kind(peer(view));
+                if view.peer().is_some() == peer(view).is_some()
+                    && kind.admit(state.space, points.len()).is_ok()
+                {
+                    points.create_view(&view.name, kind)?;
+                    report.views.push(view.name.clone());
+                } else {
+                    report.views_lost.push(view.name.clone());
                 }
             }
-            tx.commit().map_err(Error::certain)?;
-            db.close().map(|()| Recovery { collections: reports, all_collections })
-        })
+        }
+        tx.commit().map_err(Error::certain)?;
+        new.publish()?;
+        Ok(Recovery { collections: reports, all_collections })
     }
 }
 

@@ -1,161 +1,121 @@
-//! redb, reduced to what the trees need: get, put, remove and commit of numbered values.
+//! A handle on a store: opening it, beginning transactions, checking, compacting and closing.
+//!
+//! Opening identifies the file (`file`), verifies the pages that redb will trust (`audit`), and
+//! then lets redb take its locks (`locks`). A writer marks the header as needing recovery until it
+//! closes. If it crashes, the next open for writing finds the mark, and redb repairs the file: it
+//! settles on the last whole commit and works out which pages are free. A reader that finds the
+//! mark with no live writer has the same done, by opening the file for writing for a moment.
 
-use std::fs::Permissions;
 use std::io::ErrorKind;
-use std::ops::{Bound, Range};
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 
-use redb::{
-    CompactionMode, ConcurrencyMode, ReadableDatabase, ReadableTable, ReadableTableMetadata,
-    TableDefinition,
-};
+use redb::{CompactionError, CompactionMode, ReadableDatabase, StorageBackend};
 
-use super::draft::Draft;
-use super::file::Body;
-use super::frame::{self, Address};
+use super::audit::{self, Scope};
+use super::file::DatabaseFile;
 use super::guard::{Guarded, guarded};
-use super::pages::{self, Scope};
+use super::locks::{poll, retry_while_busy};
+use super::pages::Header;
+use super::settings::{Access, Settings};
+use super::transaction::{Batch, Reader, StoreState, Writer};
 use crate::error::{Error, Result};
-
-const NODES: TableDefinition<u64, &[u8]> = TableDefinition::new("nodes");
-
-/// Fewer puts than this are not worth finding the end of the table for.
-const CURSOR_PUTS: usize = 4;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Settings {
-    pub read_only: bool,
-    pub exclusive: bool,
-    pub relaxed: bool,
-    pub quick_recovery: bool,
-    pub busy_timeout: Duration,
-    pub page_cache: usize,
-}
-
-impl Settings {
-    fn builder(&self) -> redb::Builder {
-        let can_share = cfg!(any(target_os = "linux", target_vendor = "apple", windows));
-        let mut builder = redb::Builder::new();
-        builder.set_cache_size(self.page_cache);
-        if can_share && !self.exclusive && !self.relaxed {
-            builder.set_concurrency_mode(ConcurrencyMode::SingleWriter);
-        }
-        builder
-    }
-
-    /// Repeats `attempt` while it finds the database busy, up to the timeout.
-    fn patiently<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
-        let (start, mut pause) = (Instant::now(), Duration::from_micros(100));
-        loop {
-            match attempt() {
-                Err(Error::Busy) if start.elapsed() < self.busy_timeout => {
-                    std::thread::sleep(pause);
-                    pause = (2 * pause).min(Duration::from_millis(20));
-                }
-                outcome => return outcome,
-            }
-        }
-    }
-}
+use crate::monitor::Monitor;
+use crate::sync::lock;
 
 enum Engine {
     Writable(redb::Database),
     ReadOnly(redb::ReadOnlyDatabase),
 }
 
+#[derive(PartialEq)]
+enum Medium {
+    Disk,
+    Memory,
+}
+
 pub struct Store {
     engine: Guarded<Engine>,
-    file: Option<Body>,
-    settings: Settings,
+    state: Arc<StoreState>,
+    medium: Medium,
 }
 
 impl Store {
-    /// Makes a database file that appears whole or not at all. `fill` must close the store. An
-    /// existing file is an error unless `replace` is set.
-    pub fn create<T>(
-        path: &Path,
-        replace: bool,
-        permissions: Option<Permissions>,
-        settings: Settings,
-        fill: impl FnOnce(Self) -> Result<T>,
-    ) -> Result<T> {
-        if !replace && path.symlink_metadata().is_ok() {
-            return Err(Error::io(
-                path,
-                std::io::Error::new(ErrorKind::AlreadyExists, "the file exists already"),
-            ));
-        }
-        let draft = Draft::beside(path)?;
-        permissions.map_or(Ok(()), |permissions| {
-            draft.file()?.set_permissions(permissions).map_err(Error::from)
-        })?;
-        let file = Body::start(redb::backends::FileBackend::new(draft.file()?))?;
-        let filled =
-            fill(Self::on(file, Settings { relaxed: false, exclusive: true, ..settings })?)?;
-        draft.publish(path, replace).map(|()| filled)
+    fn new(engine: Engine, file: DatabaseFile, settings: Settings) -> Self {
+        let state = Arc::new(StoreState::new(file, settings));
+        Self { engine: Guarded::new(engine), state, medium: Medium::Disk }
     }
 
-    pub fn in_memory(first: &mut Batch, settings: Settings) -> Result<Self> {
-        let file = Body::start(redb::backends::InMemoryBackend::new())?;
-        let store =
-            Self { file: None, ..Self::on(file, Settings { exclusive: true, ..settings })? };
-        store.initialize(first).map(|()| store)
+    /// Starts a store that has no values on an empty backend. For a file, use `NewFile`.
+    pub fn start(backend: impl StorageBackend, settings: Settings) -> Result<Self> {
+        Self::writable(DatabaseFile::start(backend, &settings)?, settings)
     }
 
-    /// Opens a database for writing, or starts one.
-    pub fn on(file: Body, settings: Settings) -> Result<Self> {
-        let engine = Engine::Writable(guarded(|| {
-            Ok(settings.builder().create_with_backend(file.clone())?)
-        })?);
-        Ok(Self { engine: Guarded::new(engine), file: Some(file), settings })
+    /// Starts a store that has no values and no file.
+    pub fn in_memory(settings: Settings) -> Result<Self> {
+        let backend = redb::backends::InMemoryBackend::new();
+        let store = Self::start(backend, Settings { exclusive: true, ..settings })?;
+        Ok(Self { medium: Medium::Memory, ..store })
     }
 
-    pub fn initialize(&self, first: &mut Batch) -> Result<()> {
-        let mut writer = self.begin_write()?;
-        writer.apply(first)?;
-        writer.commit(true)
-    }
-
+    /// Opens a file, and waits up to the busy timeout for a handle that keeps this one out.
     pub fn open(path: &Path, settings: Settings) -> Result<Self> {
-        let writable = || Self::on(Body::open(path, true)?.audited(true)?, settings);
-        let readable = || {
-            let file = Body::open(path, false)?.audited(false)?;
-            guarded(|| match settings.builder().open_read_only_with_backend(file.clone()) {
-                Err(redb::DatabaseError::RepairAborted) => Ok(None),
-                opened => Ok(Some(Self {
-                    engine: Guarded::new(Engine::ReadOnly(opened?)),
-                    file: Some(file),
-                    settings,
-                })),
-            })
-        };
-        settings.patiently(|| {
-            if !settings.read_only {
-                return writable();
+        retry_while_busy(settings.busy_timeout, || {
+            if settings.access == Access::ReadWrite {
+                return Self::open_writable(path, settings);
             }
-            if let Some(store) = readable()? {
+            if let Some(store) = Self::open_read_only(path, settings)? {
                 return Ok(store);
             }
-            // A writer crashed, and only an open for writing recovers the file.
-            match writable() {
-                Err(Error::Io { cause, .. })
-                    if [ErrorKind::PermissionDenied, ErrorKind::ReadOnlyFilesystem]
-                        .contains(&cause.kind()) =>
-                {
-                    return Err(Error::NeedsRecovery(path.to_owned()));
-                }
-                recovered => recovered?.close()?,
-            }
-            readable()?.ok_or(Error::Busy)
+            Self::repair(path, settings)?;
+            // Another writer may have come and crashed since the repair.
+            Self::open_read_only(path, settings)?.ok_or(Error::Busy)
         })
     }
 
-    /// Verifies the checksum of every page of the latest durable commit.
-    pub fn audit(&self) -> Result<()> {
-        self.file.as_ref().map_or(Ok(()), |file| pages::audit(file, Scope::Everything))
+    /// Opens the store on a simulated disk for writing.
+    #[cfg(feature = "internals")]
+    pub fn open_simulated(disk: impl StorageBackend, settings: Settings) -> Result<Self> {
+        let file = DatabaseFile::open_simulated(disk, &settings)?;
+        audit::verify_before_open(&file, Access::ReadWrite)?;
+        Self::writable(file, settings)
     }
 
+    fn open_writable(path: &Path, settings: Settings) -> Result<Self> {
+        let file = DatabaseFile::open(path, Access::ReadWrite, &settings)?;
+        audit::verify_before_open(&file, Access::ReadWrite)?;
+        Self::writable(file, settings)
+    }
+
+    fn writable(file: DatabaseFile, settings: Settings) -> Result<Self> {
+        let database =
+            guarded(|| Ok(settings.redb_builder().create_with_backend(file.clone())?))?;
+        Ok(Self::new(Engine::Writable(database), file, settings))
+    }
+
+    /// Gives `None` if a writer has crashed, and the file must be repaired first.
+    fn open_read_only(path: &Path, settings: Settings) -> Result<Option<Self>> {
+        let file = DatabaseFile::open(path, Access::ReadOnly, &settings)?;
+        audit::verify_before_open(&file, Access::ReadOnly)?;
+        guarded(|| match settings.redb_builder().open_read_only_with_backend(file.clone()) {
+            Err(redb::DatabaseError::RepairAborted) => Ok(None),
+            opened => Ok(Some(Self::new(Engine::ReadOnly(opened?), file, settings))),
+        })
+    }
+
+    fn repair(path: &Path, settings: Settings) -> Result<()> {
+        const NOT_WRITABLE: [ErrorKind; 2] =
+            [ErrorKind::PermissionDenied, ErrorKind::ReadOnlyFilesystem];
+        match Self::open_writable(path, settings) {
+            Err(Error::Io { cause, .. }) if NOT_WRITABLE.contains(&cause.kind()) => {
+                Err(Error::NeedsRecovery(path.to_owned()))
+            }
+            repaired => repaired?.close(),
+        }
+    }
+
+    /// Makes all commits durable, records that the file needs no recovery, and releases its locks.
     pub fn close(self) -> Result<()> {
         guarded(|| match self.engine.into_inner() {
             Engine::Writable(database) => Ok(database.close()?),
@@ -169,168 +129,96 @@ impl Store {
                 Engine::Writable(database) => database.begin_read()?,
                 Engine::ReadOnly(database) => database.begin_read()?,
             };
-            Ok(Reader(transaction.open_table(NODES)?))
+            Reader::new(&transaction)
         })
     }
 
+    /// Waits up to the busy timeout for another thread's transaction to end.
     pub fn begin_write(&self) -> Result<Writer> {
+        retry_while_busy(self.state.settings.busy_timeout, || self.try_begin_write())
+    }
+
+    fn try_begin_write(&self) -> Result<Writer> {
         let Engine::Writable(database) = &*self.engine else { return Err(Error::ReadOnly) };
-        let mut transaction =
-            self.settings.patiently(|| guarded(|| Ok(database.try_begin_write()?)))?;
-        transaction.set_quick_repair(self.settings.quick_recovery);
-        Ok(Writer { transaction: Guarded::new(transaction), relaxed: self.settings.relaxed })
+        let transaction = guarded(|| Ok(database.try_begin_write()?))?;
+        Ok(Writer::new(transaction, self.state.clone()))
     }
 
-    /// Moves pages to the front of the file and cuts off the rest.
-    pub fn compact(&mut self) -> Result<()> {
-        let Engine::Writable(database) = &mut *self.engine else { return Err(Error::ReadOnly) };
-        self.settings.patiently(|| guarded(|| Ok(database.compact(CompactionMode::Maximum)?)))?;
-        Ok(())
-    }
-}
-
-/// One committed state.
-pub struct Reader(redb::ReadOnlyTable<u64, &'static [u8]>);
-
-impl Reader {
-    pub fn get<T>(
-        &self,
-        number: u64,
-        decode: impl FnOnce(Address, &[u8]) -> Result<T>,
-    ) -> Result<T> {
-        unseal(number, guarded(|| Ok(self.0.get(number)?))?, decode)
+    /// Whether a commit has been refused with [`Error::Busy`] since this was last asked.
+    pub fn take_refused_commit(&self) -> bool {
+        self.state.commit_was_refused.swap(false, SeqCst)
     }
 
-    /// How many values are stored.
-    pub fn len(&self) -> Result<u64> {
-        guarded(|| Ok(self.0.len()?))
-    }
-}
-
-/// Puts and removals that wait to be handed to redb.
-#[derive(Default)]
-pub struct Batch {
-    bytes: Vec<u8>,
-    puts: Vec<(u64, Range<usize>)>,
-    removals: Vec<u64>,
-}
-
-impl Batch {
-    pub fn put(&mut self, address: Address, write: impl FnOnce(&mut Vec<u8>)) {
-        self.put_as(Some(address.number), address.version, write);
+    /// Writes one batch as a durable commit of its own.
+    pub fn commit_batch(&self, batch: &mut Batch) -> Result<()> {
+        let mut writer = self.begin_write()?;
+        writer.apply(batch)?;
+        writer.commit_durably()
     }
 
-    /// As [`put`](Self::put), for a value that may have no number yet. Returns its address.
-    pub fn put_as(
-        &mut self,
-        number: Option<u64>,
-        version: u64,
-        write: impl FnOnce(&mut Vec<u8>),
-    ) -> Address {
-        let start = self.bytes.len();
-        let number = frame::seal(&mut self.bytes, number, version, write);
-        self.puts.push((number, start..self.bytes.len()));
-        Address { number, version }
-    }
-
-    pub fn remove(&mut self, number: u64) {
-        self.removals.push(number);
-    }
-
-    /// Whether it is large enough to hand over.
-    pub fn is_full(&self) -> bool {
-        self.size() > 256 << 10
-    }
-
-    fn size(&self) -> usize {
-        self.bytes.len() + 8 * self.removals.len()
-    }
-}
-
-/// The one write transaction. Dropping it rolls back.
-pub struct Writer {
-    transaction: Guarded<redb::WriteTransaction>,
-    relaxed: bool,
-}
-
-impl Writer {
-    pub fn get<T>(
-        &self,
-        number: u64,
-        decode: impl FnOnce(Address, &[u8]) -> Result<T>,
-    ) -> Result<T> {
-        let table = Guarded::new(guarded(|| Ok(self.transaction.open_table(NODES)?))?);
-        unseal(number, guarded(|| Ok(table.get(number)?))?, decode)
-    }
-
-    /// Writes a batch and empties it.
-    pub fn apply(&mut self, batch: &mut Batch) -> Result<()> {
-        if batch.size() == 0 {
+    /// Verifies every page of the latest commit as it is on the disk.
+    ///
+    /// The header on the disk does not lead to relaxed commits, so those are synced and verified in
+    /// turn, unless a write transaction is open. Nothing is written to a file found damaged.
+    pub fn audit(&self) -> Result<()> {
+        if self.medium == Medium::Memory {
             return Ok(());
         }
-        batch.puts.sort_by_key(|(number, _)| *number);
-        guarded(|| {
-            let mut table = self.transaction.open_table(NODES)?;
-            let small = batch.puts.partition_point(|(number, _)| *number < frame::LARGE);
-            for (puts, end) in
-                [(&batch.puts[..small], frame::LARGE - 1), (&batch.puts[small..], u64::MAX)]
-            {
-                // Appending through a cursor is faster than inserting, and fills pages.
-                let mut existing = puts.len();
-                if puts.len() >= CURSOR_PUTS {
-                    let last = table
-                        .range(..=end)?
-                        .next_back()
-                        .transpose()?
-                        .map(|(number, _)| number.value());
-                    existing = puts.partition_point(|(number, _)| Some(*number) <= last);
-                }
-                for (number, range) in &puts[..existing] {
-                    table.insert(number, &batch.bytes[range.clone()])?;
-                }
-                if existing < puts.len() {
-                    let mut cursor = table.upper_bound_mut(Bound::Included(end))?;
-                    for (number, range) in &puts[existing..] {
-                        cursor.insert_before(number, &batch.bytes[range.clone()])?;
-                    }
-                    cursor.close()?;
-                }
-            }
-            for number in &batch.removals {
-                table.remove(number)?;
-            }
-            Ok(())
-        })?;
-        batch.bytes.clear();
-        batch.puts.clear();
-        batch.removals.clear();
-        Ok(())
+        self.audit_durable_commit()?;
+        if !self.state.has_unsynced_commits.load(SeqCst) {
+            return Ok(());
+        }
+        match self.try_begin_write() {
+            Err(Error::Busy) => return Ok(()),
+            writer => writer?.commit_durably()?,
+        }
+        self.audit_durable_commit()
     }
 
-    /// Commits. `sync` overrides relaxed durability.
-    pub fn commit(mut self, sync: bool) -> Result<()> {
-        if self.relaxed && !sync {
-            guarded(|| Ok(self.transaction.set_durability(redb::Durability::None)?))?;
+    fn audit_durable_commit(&self) -> Result<()> {
+        let StoreState { file, commit_mutex, .. } = &*self.state;
+        // Half-way through a one-phase commit, the header may name pages that are not written yet.
+        let header = {
+            let _no_commit = lock(commit_mutex);
+            Header::read(file)?
+        };
+        file.verify_identity()?;
+        if let Engine::ReadOnly(_) = *self.engine {
+            return audit::verify_beside_writer(file, &header, Scope::Everything);
         }
-        guarded(|| Ok(self.transaction.into_inner().commit()?))
-            .map_err(|cause| Error::CommitUnknown(cause.into()))
+        // Commits go on meanwhile, and may use the pages again. Only after a failure are they held
+        // back, for a second walk that is beyond doubt.
+        audit::verify(file, &header, Scope::Everything).or_else(|_| {
+            let _no_commit = lock(commit_mutex);
+            audit::verify(file, &Header::read(file)?, Scope::Everything)
+        })
     }
-}
 
-fn unseal<T>(
-    number: u64,
-    value: Option<redb::AccessGuard<&[u8]>>,
-    decode: impl FnOnce(Address, &[u8]) -> Result<T>,
-) -> Result<T> {
-    let value = value.ok_or_else(|| Error::damaged(format_args!("node {number} is missing")))?;
-    let decoded = frame::open(guarded(|| Ok(value.value()))?).and_then(|(address, body)| {
-        if address.number != number {
-            return Err(Error::damaged("another node stands in its place"));
+    /// Waits until no other handle has a snapshot open, or fails with [`Error::InUse`].
+    pub fn wait_for_foreign_snapshots(&self, monitor: &Monitor) -> Result<()> {
+        let StoreState { file, settings, .. } = &*self.state;
+        if !settings.is_shared() {
+            return Ok(());
         }
-        decode(address, body)
-    });
-    decoded.map_err(|error| match error {
-        Error::Damaged(what) => Error::Damaged(format!("node {number}: {what}")),
-        other => other,
-    })
+        let have_ended = || -> Result<_> {
+            monitor.proceed()?;
+            Ok((!file.has_foreign_snapshot()?).then_some(()))
+        };
+        poll(settings.reader_timeout(), have_ended)?.ok_or(Error::InUse)
+    }
+
+    /// Moves pages to the front of the file and cuts off the rest. No snapshot can begin meanwhile,
+    /// and one that is open makes this wait, and then fail with [`Error::InUse`].
+    pub fn compact(&mut self, monitor: &Monitor) -> Result<()> {
+        let Engine::Writable(database) = &mut *self.engine else { return Err(Error::ReadOnly) };
+        let attempt = || {
+            monitor.proceed()?;
+            guarded(|| match database.compact(CompactionMode::Maximum) {
+                Err(CompactionError::TransactionInProgress) => Ok(None),
+                Err(error) => Err(error.into()),
+                Ok(_) => Ok(Some(())),
+            })
+        };
+        poll(self.state.settings.reader_timeout(), attempt)?.ok_or(Error::InUse)
+    }
 }

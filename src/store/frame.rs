@@ -1,20 +1,39 @@
-//! The envelope of every stored value: a mark, its length, its address and a CRC-32.
+//! The envelope of every stored value.
 //!
-//! A frame describes itself, so that it can be found in a file whose redb pages are lost.
+//! ```text
+//! 0      4             8        16        24
+//! +------+-------------+--------+---------+------+----------------------+
+//! | mark | body length | number | version | body | CRC-32 of all before |
+//! +------+-------------+--------+---------+------+----------------------+
+//! ```
+//!
+//! The *number* is the frame's key in redb, and stays when the value is rewritten. The *version* is
+//! new at each write. A frame describes itself, so that it can be found in a file whose redb pages
+//! are lost.
 
 use serde::{Deserialize, Serialize};
 
 use super::codec::ByteReader;
+use super::pages::{LEAF_OVERHEAD, PAGE_LEN};
 use crate::error::{Error, Result};
 
 const MARK: [u8; 4] = *b"\xF1Qdn";
-const HEADER: usize = 24;
+
+const LENGTH_OFFSET: usize = MARK.len();
+/// The bytes from which [`claimed_len`] tells that a frame may start: the mark and the length.
+pub const PREFIX_LEN: usize = LENGTH_OFFSET + size_of::<u32>();
+const NUMBER_OFFSET: usize = PREFIX_LEN;
+const VERSION_OFFSET: usize = NUMBER_OFFSET + size_of::<u64>();
+const BODY_OFFSET: usize = VERSION_OFFSET + size_of::<u64>();
 
 /// The bytes that a frame adds to its body.
-pub const OVERHEAD: usize = HEADER + 4;
+pub const OVERHEAD: usize = BODY_OFFSET + size_of::<u32>();
 
-/// The largest body that fits a 4 KiB redb page. One byte more takes two pages.
-pub const PAGE_BODY: usize = 4096 - 8 - size_of::<u64>() - OVERHEAD;
+/// The largest body that fits one redb page. One byte more takes two pages.
+pub const PAGE_BODY: usize = PAGE_LEN as usize - LEAF_OVERHEAD - OVERHEAD;
+
+/// No body is this long: the largest has one point's payload and properties, and little else.
+const BODY_LIMIT: usize = 3 * crate::limits::PAYLOAD_BYTES;
 
 /// Which value, and which state of it. No two committed values share a version.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -27,38 +46,41 @@ pub struct Address {
 /// neighbours in redb, and share pages.
 pub const LARGE: u64 = 1 << 63;
 
-/// Appends a frame whose body `write` appends, and returns its number. One that has none yet is
-/// numbered after its version.
-pub fn seal(
+/// Appends a frame whose body `write` appends, and returns its number. A value that has no number
+/// yet takes its version for one, which no other value can have had.
+pub fn append(
     out: &mut Vec<u8>,
     number: Option<u64>,
     version: u64,
     write: impl FnOnce(&mut Vec<u8>),
 ) -> u64 {
     let start = out.len();
-    out.extend_from_slice(&MARK);
-    out.extend_from_slice(&[0; 12]);
-    out.extend_from_slice(&version.to_le_bytes());
+    // The length, and with it the number, is known only once the body is written.
+    out.extend_from_slice(&[0; BODY_OFFSET]);
     write(out);
-    let body = out.len() - start - HEADER;
-    let number = number.unwrap_or(if body > PAGE_BODY / 2 { version | LARGE } else { version });
-    out[start + 4..start + 8].copy_from_slice(&(body as u32).to_le_bytes());
-    out[start + 8..start + 16].copy_from_slice(&number.to_le_bytes());
-    let sum = crc32fast::hash(&out[start..]);
-    out.extend_from_slice(&sum.to_le_bytes());
+    debug_assert!(out.len() >= start + BODY_OFFSET, "`write` only appends");
+    let frame = &mut out[start..];
+    let body_len = frame.len() - BODY_OFFSET;
+    let number = number.unwrap_or(if body_len > PAGE_BODY / 2 { version | LARGE } else { version });
+    frame[..LENGTH_OFFSET].copy_from_slice(&MARK);
+    frame[LENGTH_OFFSET..NUMBER_OFFSET].copy_from_slice(&(body_len as u32).to_le_bytes());
+    frame[NUMBER_OFFSET..VERSION_OFFSET].copy_from_slice(&number.to_le_bytes());
+    frame[VERSION_OFFSET..BODY_OFFSET].copy_from_slice(&version.to_le_bytes());
+    let checksum = crc32fast::hash(frame);
+    out.extend_from_slice(&checksum.to_le_bytes());
     number
 }
 
 /// Verifies the frame that `bytes` starts with, and returns its address and its body.
-pub fn open(bytes: &[u8]) -> Result<(Address, &[u8])> {
+pub fn parse(bytes: &[u8]) -> Result<(Address, &[u8])> {
     let mut input = ByteReader(bytes);
     if input.array()? != MARK {
         return Err(Error::damaged("a value has lost its header"));
     }
-    let len = u32::from_le_bytes(input.array()?) as usize;
+    let body_len = u32::from_le_bytes(input.array()?) as usize;
     let address = Address { number: input.word()?, version: input.word()? };
-    let body = input.take(len)?;
-    if u32::from_le_bytes(input.array()?) != crc32fast::hash(&bytes[..HEADER + len]) {
+    let body = input.take(body_len)?;
+    if u32::from_le_bytes(input.array()?) != crc32fast::hash(&bytes[..BODY_OFFSET + body_len]) {
         return Err(Error::damaged("a value fails its checksum"));
     }
     Ok((address, body))
@@ -67,6 +89,6 @@ pub fn open(bytes: &[u8]) -> Result<(Address, &[u8])> {
 /// The length of the frame that `bytes` seems to start with, unless it is impossibly long.
 #[inline]
 pub fn claimed_len(bytes: &[u8]) -> Option<usize> {
-    let len = u32::from_le_bytes(*bytes.strip_prefix(&MARK)?.first_chunk()?) as usize;
-    (len < 3 * crate::limits::PAYLOAD_BYTES).then_some(len + OVERHEAD)
+    let body_len = u32::from_le_bytes(*bytes.strip_prefix(&MARK)?.first_chunk()?) as usize;
+    (body_len < BODY_LIMIT).then_some(body_len + OVERHEAD)
 }

@@ -1,38 +1,47 @@
 //! The boundary around redb, which neither its errors nor its panics cross.
+//!
+//! redb trusts its pages, and may panic on a damaged one. So every call of it goes through
+//! [`guarded`], and every value of it that does work when it is dropped is kept in a [`Guarded`].
 
 use std::io::ErrorKind;
 use std::ops::{Deref, DerefMut};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use super::locks::is_lock_conflict;
 use crate::error::{Error, Result};
 
-/// Calls redb and translates its errors. It trusts its pages, and may panic on a damaged one.
+const NO_RANGE_LOCKS: &str =
+    "this file system has no byte-range locks; open the database in exclusive mode";
+
+/// Calls redb, translates its errors, and reports its panics as damage.
 pub fn guarded<T>(call: impl FnOnce() -> Result<T, redb::Error>) -> Result<T> {
-    use redb::Error as Redb;
-    let outcome = catch_unwind(AssertUnwindSafe(call));
-    outcome.map_err(|_| Error::damaged("a page of the store makes no sense"))?.map_err(|error| {
-        match error {
-            Redb::DatabaseAlreadyOpen
-            | Redb::LockProtocolMismatch
-            | Redb::WouldBlock
-            | Redb::TransactionInProgress => Error::Busy,
-            Redb::Io(cause) if cause.kind() == ErrorKind::UnexpectedEof => {
-                Error::damaged("the file is cut short")
-            }
-            Redb::Io(cause) if cause.kind() == ErrorKind::InvalidData => Error::damaged(cause),
-            Redb::Io(cause) => cause.into(),
-            Redb::PreviousIo | Redb::LockPoisoned(_) => Error::MustReopen,
-            Redb::Unsupported => std::io::Error::other(
-                "this file system has no byte-range locks; open the database in exclusive mode",
-            )
-            .into(),
-            Redb::Corrupted(what) => Error::Damaged(what),
-            other => Error::damaged(other),
-        }
-    })
+    match catch_unwind(AssertUnwindSafe(call)) {
+        Ok(outcome) => outcome.map_err(translate),
+        Err(_) => Err(Error::damaged("a page of the store makes no sense")),
+    }
 }
 
-/// A redb value that works when it is dropped, and so may panic then.
+fn translate(error: redb::Error) -> Error {
+    use redb::Error as Redb;
+    match error {
+        Redb::DatabaseAlreadyOpen
+        | Redb::LockProtocolMismatch
+        | Redb::WouldBlock
+        | Redb::TransactionInProgress => Error::Busy,
+        Redb::Io(cause) if is_lock_conflict(&cause) => Error::Busy,
+        Redb::Io(cause) if cause.kind() == ErrorKind::UnexpectedEof => {
+            Error::damaged("the file is cut short")
+        }
+        Redb::Io(cause) if cause.kind() == ErrorKind::InvalidData => Error::damaged(cause),
+        Redb::Io(cause) => cause.into(),
+        Redb::PreviousIo | Redb::LockPoisoned(_) => Error::MustReopen,
+        Redb::Unsupported => std::io::Error::other(NO_RANGE_LOCKS).into(),
+        Redb::Corrupted(what) => Error::Damaged(what),
+        other => Error::damaged(other),
+    }
+}
+
+/// A redb value that reads or writes pages when it is dropped, and so may panic then.
 pub struct Guarded<T>(Option<T>);
 
 const PRESENT: &str = "the value is taken only when its guard ends";

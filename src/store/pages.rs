@@ -1,254 +1,348 @@
-//! Reading redb's own pages, by its published file format.
+//! The layout of redb's header and pages, which `audit` reads without redb's help.
 //!
-//! redb keeps a checksum of each page in its parent, but verifies them only when it repairs a file.
-//! Our frames guard the data. What they cannot guard is the way to the head, where a wrong turn
-//! could lead to a whole earlier state, and the lists of free pages, which a writer acts on.
+//! This is version 3 of redb's file format. It is private to redb, so Cargo.toml pins redb's minor
+//! version, and a file's own version is checked before anything else in it is believed. Integers
+//! are little-endian. Offsets in the file count from the end of our preamble.
+//!
+//! Nothing here trusts its bytes: an offset that leads outside a page is an error.
 
 use redb::StorageBackend;
 
 use super::codec::ByteReader;
-use super::file::{PREAMBLE, failure};
+use super::file::backend_error;
 use crate::error::{Error, Result};
 
-const PAGE: u64 = 4096;
+/// The version of redb's file format that this module describes.
+pub const LAYOUT_VERSION: u8 = 3;
+pub const PAGE_LEN: u64 = 4096;
+/// After the header's page, the file is divided into regions of this many pages.
 const REGION_PAGES: u64 = 1 << 20;
-/// Our largest value takes 2^14 pages. redb would allocate 4 GiB on the word of one damaged byte.
+/// A page of *order* `k` takes `2^k` basic pages, and our largest value needs order 14. redb would
+/// allocate 4 GiB on the word of one damaged byte.
 const GREATEST_ORDER: u64 = 14;
-const LEAF: u8 = 1;
-const BRANCH: u8 = 2;
 
-const HEADER: usize = 320;
-const SECOND_IS_PRIMARY: u8 = 1;
-const NEEDS_RECOVERY: u8 = 2;
-const TWO_PHASE: u8 = 4;
+/// The header, at the start of redb's first page.
+///
+/// ```text
+/// 0       9       12          16              20           24    64       192      320
+/// +-------+-------+-----------+---------------+------------+-----+--------+--------+
+/// | magic | flags | page size | header pages  | data pages | ... | slot 0 | slot 1 |
+/// |       |       |           | of a region   | of a region|     |        |        |
+/// +-------+-------+-----------+---------------+------------+-----+--------+--------+
+/// ```
+pub mod header {
+    /// How the magic number starts.
+    pub const MAGIC: &[u8; 4] = b"redb";
+    pub const FLAGS: usize = 9;
+    pub const PAGE_SIZE: usize = 12;
+    pub const REGION_HEADER_PAGES: usize = 16;
+    pub const REGION_DATA_PAGES: usize = 20;
+    pub const SLOTS: [usize; 2] = [64, 192];
+    pub const LEN: usize = 320;
 
-/// How much of a file to verify.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub enum Scope {
-    /// The pages from the header to the head.
-    Head,
-    /// Those, and redb's own tables.
-    Writing,
-    Everything,
+    /// The flag that says that slot 1, not slot 0, has the latest commit.
+    pub const SECOND_IS_PRIMARY: u8 = 1;
+    /// The flag that is set while a writer has the file open, and so after a crash.
+    pub const NEEDS_RECOVERY: u8 = 2;
+    /// The flag that says that the latest commit was synced before it became the primary.
+    pub const TWO_PHASE: u8 = 4;
 }
 
-/// Whether a page is a branch that names a child too large to be ours.
-pub fn names_huge_child(page: &[u8]) -> bool {
-    page.first() == Some(&BRANCH)
-        && children(page)
-            .is_ok_and(|children| children.iter().any(|child| child.order() > GREATEST_ORDER))
+/// A commit slot. Each root is a [`PagePointer`] and a count, and leads to a tree of tables: ours,
+/// or the *system* tables in which redb lists free pages.
+///
+/// ```text
+/// 0         1     2                 8           40            72    112        128
+/// +---------+-----+-----------------+-----------+-------------+-----+----------+
+/// | version | ... | has system root | user root | system root | ... | checksum |
+/// +---------+-----+-----------------+-----------+-------------+-----+----------+
+/// ```
+mod slot {
+    pub const VERSION: usize = 0;
+    pub const HAS_SYSTEM_ROOT: usize = 2;
+    pub const USER_ROOT: usize = 8;
+    pub const SYSTEM_ROOT: usize = 40;
+    pub const CHECKSUM: usize = 112;
+    pub const LEN: usize = 128;
 }
 
-/// Verifies the checksums of the latest commit. It takes no lock.
-pub fn audit(file: &dyn StorageBackend, scope: Scope) -> Result<()> {
-    let header = read(file, 0, HEADER as u64)?;
-    // After a one-phase commit the latest may be torn, and redb's repair will verify everything.
-    if header[9] & (NEEDS_RECOVERY | TWO_PHASE) == NEEDS_RECOVERY {
-        return Ok(());
+/// A page of a tree, with `n` keys. An *end* is the offset in the page at which a key or a value
+/// ends. The ends of keys or of values are left out where those have a fixed width.
+///
+/// ```text
+///         0      2   4
+/// leaf    | kind | n | n key ends | n value ends | keys | values |
+///
+///         0      2   8
+/// branch  | kind | n | n + 1 checksums | n + 1 page numbers | n key ends | keys |
+/// ```
+mod page {
+    pub const KIND: usize = 0;
+    pub const KEY_COUNT: usize = 2;
+    pub const LEAF_ENDS: usize = 4;
+    pub const BRANCH_CHECKSUMS: usize = 8;
+
+    pub const END_LEN: usize = 4;
+    pub const CHECKSUM_LEN: usize = 16;
+    pub const NUMBER_LEN: usize = 8;
+
+    pub const LEAF: u8 = 1;
+    pub const BRANCH: u8 = 2;
+}
+
+/// A table's definition, which is a value in a tree of tables. Each width is a byte that says
+/// whether it is fixed, and then four bytes.
+///
+/// ```text
+/// 0      1      9          10     42          47            52
+/// | type | rows | has root | root | key width | value width | ...
+/// ```
+mod table {
+    pub const HAS_ROOT: usize = 9;
+    pub const ROOT: usize = 10;
+    pub const KEY_WIDTH: usize = 42;
+    pub const VALUE_WIDTH: usize = 47;
+}
+
+/// The bytes of a leaf of our table that are not its one value: the start of the page, the value's
+/// end, and its key.
+pub const LEAF_OVERHEAD: usize = page::LEAF_ENDS + page::END_LEN + size_of::<u64>();
+
+#[derive(PartialEq)]
+pub struct Header(Vec<u8>);
+
+/// The trees of tables of one commit.
+pub struct Roots {
+    pub user: PagePointer,
+    pub system: Option<PagePointer>,
+}
+
+impl Header {
+    pub fn read(file: &dyn StorageBackend) -> Result<Self> {
+        read_bytes(file, 0, header::LEN as u64).map(Self)
     }
-    let outcome = Walk { file, scope, budget: file.len().map_err(failure)? / PAGE, salvage: None }
-        .commit(&header);
-    // A writer that has moved on may have used these pages again.
-    if outcome.is_err() && read(file, 0, HEADER as u64)? != header { Ok(()) } else { outcome }
-}
 
-/// Shows `visit` every leaf of the latest commit that can be reached, sound or not. Returns
-/// whether all the pages that lead to the leaves are sound.
-pub fn reachable_leaves(file: &dyn StorageBackend, visit: &mut dyn FnMut(u64, &[u8])) -> bool {
-    let (Ok(header), Ok(len)) = (read(file, 0, HEADER as u64), file.len()) else { return false };
-    Walk { file, scope: Scope::Everything, budget: len / PAGE, salvage: Some(visit) }
-        .commit(&header)
-        .is_ok()
-}
-
-fn read(file: &dyn StorageBackend, offset: u64, len: u64) -> Result<Vec<u8>> {
-    if offset + len > file.len().map_err(failure)? {
-        return Err(Error::damaged("the file is cut short"));
+    fn slot(&self, index: usize) -> &[u8] {
+        &self.0[header::SLOTS[index]..][..slot::LEN]
     }
-    let mut bytes = vec![0; len as usize];
-    file.read(offset, &mut bytes).map_err(failure)?;
-    Ok(bytes)
+
+    fn primary_slot(&self) -> &[u8] {
+        self.slot(usize::from(self.0[header::FLAGS] & header::SECOND_IS_PRIMARY != 0))
+    }
+
+    /// The version of the layout, if it is later than this module's. A version that only one slot
+    /// has, and that its checksum does not bear out, is damage instead.
+    pub fn later_layout(&self) -> Option<u8> {
+        let primary = self.primary_slot();
+        let version = primary[slot::VERSION];
+        let slots_agree = self.slot(0)[slot::VERSION] == self.slot(1)[slot::VERSION];
+        let is_credible =
+            || self.0.starts_with(header::MAGIC) && (slots_agree || is_sound(primary));
+        (version > LAYOUT_VERSION && is_credible()).then_some(version)
+    }
+
+    /// Whether a crash may have left the primary slot naming pages that were never written.
+    pub fn may_be_torn(&self) -> bool {
+        let flags = self.0[header::FLAGS];
+        flags & header::NEEDS_RECOVERY != 0 && flags & header::TWO_PHASE == 0
+    }
+
+    /// The roots of the latest commit.
+    pub fn roots(&self) -> Result<Roots> {
+        let primary = self.primary_slot();
+        let is_as_described = primary[slot::VERSION] == LAYOUT_VERSION
+            && u32_at(&self.0, header::PAGE_SIZE)? as u64 == PAGE_LEN
+            && u32_at(&self.0, header::REGION_HEADER_PAGES)? == 0
+            && u32_at(&self.0, header::REGION_DATA_PAGES)? as u64 == REGION_PAGES;
+        if !is_as_described || !is_sound(primary) {
+            return Err(Error::damaged("the header of the store is unsound"));
+        }
+        let system = PagePointer::at(primary, slot::SYSTEM_ROOT)?;
+        Ok(Roots {
+            user: PagePointer::at(primary, slot::USER_ROOT)?,
+            system: (primary[slot::HAS_SYSTEM_ROOT] != 0).then_some(system),
+        })
+    }
 }
 
+fn is_sound(slot: &[u8]) -> bool {
+    slot[slot::CHECKSUM..] == checksum(&slot[..slot::CHECKSUM]).to_le_bytes()
+}
+
+/// A page's number, and the checksum that the page must have.
+///
+/// ```text
+/// bit 64      59    40       20                    0
+///     | order | ... | region | index in the region |
+/// ```
+///
+/// The index counts in pages of that order.
 #[derive(Clone, Copy)]
-struct Pointer {
-    page: u64,
+pub struct PagePointer {
+    number: u64,
     checksum: u128,
 }
 
-impl Pointer {
+impl PagePointer {
+    const ORDER_SHIFT: u32 = 59;
+    const REGION_SHIFT: u32 = 20;
+    const FIELD_MASK: u64 = (1 << 20) - 1;
+
+    fn at(bytes: &[u8], offset: usize) -> Result<Self> {
+        let mut input = reader_at(bytes, offset);
+        Ok(Self { number: input.word()?, checksum: u128::from_le_bytes(input.array()?) })
+    }
+
     fn order(self) -> u64 {
-        self.page >> 59
+        self.number >> Self::ORDER_SHIFT
     }
 
-    fn offset(self) -> u64 {
-        let (region, index) = (self.page >> 20 & 0xf_ffff, self.page & (0xf_ffff >> self.order()));
-        PAGE * (1 + region * REGION_PAGES + (index << self.order()))
+    /// Whether the page is larger than any that we write.
+    pub fn is_huge(self) -> bool {
+        self.order() > GREATEST_ORDER
     }
 
-    fn take(input: &mut ByteReader) -> Result<Self> {
-        Ok(Self { page: input.word()?, checksum: u128::from_le_bytes(input.array()?) })
+    pub fn offset(self) -> u64 {
+        const HEADER_PAGES: u64 = 1;
+        let region = (self.number >> Self::REGION_SHIFT) & Self::FIELD_MASK;
+        let index = self.number & (Self::FIELD_MASK >> self.order());
+        PAGE_LEN * (HEADER_PAGES + region * REGION_PAGES + (index << self.order()))
     }
-}
 
-fn at(bytes: &[u8], offset: usize) -> ByteReader<'_> {
-    ByteReader(bytes.get(offset..).unwrap_or_default())
-}
-
-fn entries(page: &[u8]) -> Result<usize> {
-    Ok(u16::from_le_bytes(at(page, 2).array()?).into())
-}
-
-fn offset_at(page: &[u8], offset: usize) -> Result<usize> {
-    Ok(u32::from_le_bytes(at(page, offset).array()?) as usize)
-}
-
-fn children(branch: &[u8]) -> Result<Vec<Pointer>> {
-    let len = entries(branch)? + 1;
-    let (mut checksums, mut pages) = (at(branch, 8), at(branch, 8 + 16 * len));
-    (0..len)
-        .map(|_| {
-            Ok(Pointer { page: pages.word()?, checksum: u128::from_le_bytes(checksums.array()?) })
-        })
-        .collect()
+    pub fn read(self, file: &dyn StorageBackend) -> Result<Vec<u8>> {
+        debug_assert!(!self.is_huge(), "the caller refuses a huge page");
+        read_bytes(file, self.offset(), PAGE_LEN << self.order())
+    }
 }
 
 /// The widths of a tree's keys and values, where they are fixed.
 #[derive(Clone, Copy)]
-struct Widths {
+pub struct Widths {
     key: Option<usize>,
     value: Option<usize>,
 }
 
 impl Widths {
-    /// Where a leaf's values start, and then where each ends.
-    fn values(self, leaf: &[u8]) -> Result<Vec<usize>> {
-        let len = entries(leaf)?;
-        let value_ends = 4 + if self.key.is_none() { 4 * len } else { 0 };
-        let keys = value_ends + if self.value.is_none() { 4 * len } else { 0 };
-        let start =
-            self.key.map_or_else(|| offset_at(leaf, 4 * len), |width| Ok(keys + width * len))?;
-        let end = |entry: usize| {
-            self.value.map_or_else(
-                || offset_at(leaf, value_ends + 4 * entry),
-                |width| Ok(start + width * (entry + 1)),
-            )
+    /// Those of a tree of tables, which maps names to definitions.
+    pub const OF_TABLES: Self = Self { key: None, value: None };
+}
+
+/// A leaf or a branch.
+#[derive(Clone, Copy)]
+pub struct Page<'a>(pub &'a [u8]);
+
+impl Page<'_> {
+    pub fn is_leaf(self) -> bool {
+        self.0.get(page::KIND) == Some(&page::LEAF)
+    }
+
+    pub fn is_branch(self) -> bool {
+        self.0.get(page::KIND) == Some(&page::BRANCH)
+    }
+
+    fn key_count(self) -> Result<usize> {
+        Ok(u16::from_le_bytes(reader_at(self.0, page::KEY_COUNT).array()?).into())
+    }
+
+    /// Whether the page has the checksum that `pointer` expects.
+    pub fn matches(self, pointer: PagePointer, widths: Widths) -> bool {
+        let used = self.used_len(widths).and_then(|len| reader_at(self.0, 0).take(len));
+        used.is_ok_and(|used| checksum(used) == pointer.checksum)
+    }
+
+    /// The length of the part that the checksum covers.
+    fn used_len(self, widths: Widths) -> Result<usize> {
+        let keys = self.key_count()?;
+        if self.is_leaf() {
+            return Ok(self.value_bounds(widths)?[keys]);
+        }
+        let pointers_end =
+            page::BRANCH_CHECKSUMS + (page::CHECKSUM_LEN + page::NUMBER_LEN) * (keys + 1);
+        match widths.key {
+            Some(width) => Ok(pointers_end + width * keys),
+            None => self.last_end(pointers_end, keys),
+        }
+    }
+
+    /// The last of the `count` ends that are listed from `offset` on.
+    fn last_end(self, offset: usize, count: usize) -> Result<usize> {
+        u32_at(self.0, offset + page::END_LEN * count - page::END_LEN)
+    }
+
+    /// The children of a branch.
+    pub fn children(self) -> Result<Vec<PagePointer>> {
+        debug_assert!(self.is_branch());
+        let count = self.key_count()? + 1;
+        let mut checksums = reader_at(self.0, page::BRANCH_CHECKSUMS);
+        let mut numbers = reader_at(self.0, page::BRANCH_CHECKSUMS + page::CHECKSUM_LEN * count);
+        let child = |_| {
+            let checksum = u128::from_le_bytes(checksums.array()?);
+            Ok(PagePointer { number: numbers.word()?, checksum })
         };
-        std::iter::once(Ok(start)).chain((0..len).map(end)).collect()
+        (0..count).map(child).collect()
     }
 
-    /// The part of a page that its checksum covers.
-    fn used(self, page: &[u8]) -> Result<&[u8]> {
-        let (len, keys) = (entries(page)?, 8 + 24 * (entries(page)? + 1));
-        at(page, 0).take(match (page[0], self.key) {
-            (LEAF, _) => self.values(page)?[len],
-            (_, Some(width)) => keys + width * len,
-            (_, None) => offset_at(page, keys + 4 * len - 4)?,
-        })
-    }
-}
-
-/// What the leaves of a tree hold.
-#[derive(Clone, Copy, PartialEq)]
-enum Contents {
-    OurTables,
-    Nodes,
-    SystemTables,
-    System,
-}
-
-/// Takes a leaf's offset and its bytes.
-type Visitor<'a> = &'a mut dyn FnMut(u64, &[u8]);
-
-struct Walk<'a, 'v> {
-    file: &'a dyn StorageBackend,
-    scope: Scope,
-    /// No sound tree has more pages than the file.
-    budget: u64,
-    salvage: Option<Visitor<'v>>,
-}
-
-impl Walk<'_, '_> {
-    fn commit(mut self, header: &[u8]) -> Result<()> {
-        let slot = &header[64 + 128 * usize::from(header[9] & SECOND_IS_PRIMARY)..][..128];
-        let geometry =
-            [12, 16, 20].map(|offset| offset_at(header, offset).map(|size| size as u64).ok());
-        if slot[112..] != checksum(&slot[..112]).to_le_bytes()
-            || geometry != [PAGE, 0, REGION_PAGES].map(Some)
-        {
-            return Err(Error::damaged("the header of the store is unsound"));
-        }
-        let tables = Widths { key: None, value: None };
-        if slot[2] != 0 && self.scope >= Scope::Writing && self.salvage.is_none() {
-            self.tree(Pointer::take(&mut at(slot, 40))?, tables, Contents::SystemTables, 0)?;
-        }
-        self.tree(Pointer::take(&mut at(slot, 8))?, tables, Contents::OurTables, 0)
-    }
-
-    fn tree(
-        &mut self,
-        pointer: Pointer,
-        widths: Widths,
-        contents: Contents,
-        depth: u32,
-    ) -> Result<()> {
-        let unsound = || {
-            Error::damaged(format_args!(
-                "the page at byte {} fails its checksum",
-                pointer.offset() + PREAMBLE
-            ))
+    /// Where a leaf's first value starts, and then where each value ends.
+    fn value_bounds(self, widths: Widths) -> Result<Vec<usize>> {
+        let count = self.key_count()?;
+        let ends_len = |width: Option<usize>| width.map_or(page::END_LEN * count, |_| 0);
+        let value_ends = page::LEAF_ENDS + ends_len(widths.key);
+        let keys_start = value_ends + ends_len(widths.value);
+        let values_start = match widths.key {
+            Some(width) => keys_start + width * count,
+            None => self.last_end(page::LEAF_ENDS, count)?,
         };
-        self.budget = self
-            .budget
-            .checked_sub(1)
-            .filter(|_| depth < 64 && pointer.order() <= GREATEST_ORDER)
-            .ok_or_else(unsound)?;
-        let page = read(self.file, pointer.offset(), PAGE << pointer.order())?;
-        let sound = widths.used(&page).is_ok_and(|used| checksum(used) == pointer.checksum);
-        if let Some(visit) =
-            self.salvage.as_mut().filter(|_| contents == Contents::Nodes && page[0] == LEAF)
-        {
-            visit(pointer.offset(), &page);
-            return Ok(());
-        }
-        if !sound {
-            return Err(unsound());
-        }
-        if page[0] == BRANCH {
-            let wanted = if contents == Contents::Nodes && self.scope < Scope::Everything {
-                1
-            } else {
-                usize::MAX
+        let value_end = |index: usize| match widths.value {
+            Some(width) => Ok(values_start + width * (index + 1)),
+            None => u32_at(self.0, value_ends + page::END_LEN * index),
+        };
+        std::iter::once(Ok(values_start)).chain((0..count).map(value_end)).collect()
+    }
+
+    /// The root and the widths of each table that a leaf of a tree of tables defines. An empty
+    /// table has no root, and is left out.
+    pub fn tables(self) -> Result<Vec<(PagePointer, Widths)>> {
+        let mut tables = Vec::new();
+        for &start in &self.value_bounds(Widths::OF_TABLES)?[..self.key_count()?] {
+            let width = |field: usize| -> Result<Option<usize>> {
+                let mut input = reader_at(self.0, start + field);
+                let is_fixed = input.byte()? != 0;
+                let width = u32::from_le_bytes(input.array()?) as usize;
+                Ok(is_fixed.then_some(width))
             };
-            let outcomes = children(&page)?
-                .into_iter()
-                .take(wanted)
-                .map(|child| self.tree(child, widths, contents, depth + 1));
-            // Going on after an error lets a salvage see the rest.
-            return outcomes.collect::<Vec<_>>().into_iter().collect();
-        }
-        let below = match contents {
-            Contents::OurTables => Contents::Nodes,
-            Contents::SystemTables => Contents::System,
-            Contents::Nodes | Contents::System => return Ok(()),
-        };
-        for &start in &widths.values(&page)?[..entries(&page)?] {
-            let width = |offset: usize| {
-                (at(&page, start + offset).byte()? != 0)
-                    .then(|| offset_at(&page, start + offset + 1))
-                    .transpose()
-            };
-            if at(&page, start + 9).byte()? != 0 {
-                self.tree(
-                    Pointer::take(&mut at(&page, start + 10))?,
-                    Widths { key: width(42)?, value: width(47)? },
-                    below,
-                    depth + 1,
-                )?;
+            if reader_at(self.0, start + table::HAS_ROOT).byte()? != 0 {
+                let root = PagePointer::at(self.0, start + table::ROOT)?;
+                let key = width(table::KEY_WIDTH)?;
+                let value = width(table::VALUE_WIDTH)?;
+                tables.push((root, Widths { key, value }));
             }
         }
-        Ok(())
+        Ok(tables)
     }
+}
+
+/// Whether a page is a branch that names a child too large to be ours.
+pub fn names_huge_child(bytes: &[u8]) -> bool {
+    let page = Page(bytes);
+    page.is_branch()
+        && page.children().is_ok_and(|children| children.into_iter().any(PagePointer::is_huge))
+}
+
+fn read_bytes(file: &dyn StorageBackend, offset: u64, len: u64) -> Result<Vec<u8>> {
+    if offset + len > file.len().map_err(backend_error)? {
+        return Err(Error::damaged("the file is cut short"));
+    }
+    let mut bytes = vec![0; len as usize];
+    file.read(offset, &mut bytes).map_err(backend_error)?;
+    Ok(bytes)
+}
+
+fn reader_at(bytes: &[u8], offset: usize) -> ByteReader<'_> {
+    ByteReader(bytes.get(offset..).unwrap_or_default())
+}
+
+fn u32_at(bytes: &[u8], offset: usize) -> Result<usize> {
+    Ok(u32::from_le_bytes(reader_at(bytes, offset).array()?) as usize)
 }
 
 fn checksum(bytes: &[u8]) -> u128 {

@@ -1,4 +1,9 @@
 //! The frames that are left in a damaged file, found without redb's help. It only reads.
+//!
+//! There are two passes. The first follows redb's pages from the header as far as they are sound,
+//! and so finds frames that are known to be *current*, that is, part of the latest commit. The
+//! second looks for the mark of a frame at every byte of the file. It also finds the frames below
+//! a lost page, but cannot tell them from outdated ones that lie in free pages.
 
 use std::fs::File;
 use std::path::Path;
@@ -6,17 +11,19 @@ use std::path::Path;
 use redb::StorageBackend;
 use rustc_hash::FxHashMap;
 
-use super::file::{Body, failure};
+use super::audit;
+use super::file::{DatabaseFile, backend_error};
 use super::frame::{self, Address};
-use super::pages;
+use super::pages::PAGE_LEN;
+use super::settings::{Access, Settings};
 use crate::error::{Error, Result};
 use crate::monitor::Monitor;
 
-/// Where a sound frame lies.
+/// A sound frame, and where it lies.
 #[derive(Clone, Copy)]
 pub struct Find {
     pub address: Address,
-    /// The first bytes of its body, which say what it is.
+    /// The first bytes of its body, in which a node has its height, its length and its tree's tag.
     pub start: [u8; 7],
     /// Whether the latest commit leads to it.
     pub current: bool,
@@ -24,50 +31,112 @@ pub struct Find {
     pub ambiguous: bool,
     offset: u64,
     len: usize,
-    checksum: u32,
+    body_checksum: u32,
 }
 
 pub struct SalvageScan {
-    file: Body,
-    /// By version.
+    file: DatabaseFile,
+    /// The frames by version.
     pub finds: FxHashMap<u64, Find>,
-    /// Whether every frame of the latest commit that is still sound is known to be `current`.
+    /// Whether the first pass met no unsound page on its way to the leaves. If so, a frame that is
+    /// not `current` is outdated.
     pub mapped: bool,
 }
 
+/// How a frame was come upon.
+#[derive(Clone, Copy, PartialEq)]
+enum Pass {
+    FromHeader,
+    EveryByte,
+}
+
 impl SalvageScan {
-    pub fn scan(path: &Path, monitor: &Monitor) -> Result<Self> {
-        // Even a file that has lost its name may have frames.
-        let foreign = match Body::open(path, false) {
+    pub fn scan(path: &Path, settings: &Settings, monitor: &Monitor) -> Result<Self> {
+        // A file that has lost its preamble looks foreign. It is refused only if it has no frames.
+        let refusal = match DatabaseFile::open(path, Access::ReadOnly, settings) {
             Err(error @ Error::NotADatabase(_)) if path.is_file() => Some(error),
             Ok(_) | Err(Error::Damaged(_)) => None,
             Err(error) => return Err(error),
         };
-        let file = Body::unchecked(File::open(path)?);
+        let file = DatabaseFile::for_salvage(File::open(path)?);
         if file.is_being_written() {
             return Err(Error::Busy);
         }
-        let mut finds = FxHashMap::default();
-        let mapped = pages::reachable_leaves(&file, &mut |offset, page| {
-            note_frames(&file, offset, page, true, &mut finds)
+        let mut scan = Self { file: file.clone(), finds: FxHashMap::default(), mapped: false };
+        let walked = audit::visit_reachable_leaves(&file, &mut |offset, leaf| {
+            scan.note_frames(offset, leaf, Pass::FromHeader)
         });
-        const STEP: u64 = 1 << 20;
-        let len = file.len().map_err(failure)?;
-        monitor.begin("scanning the file", len);
-        for offset in (0..len).step_by(STEP as usize) {
-            let mut bytes = vec![0; (STEP + 8).min(len - offset) as usize];
-            // What a bad sector hides is lost, and the rest is still wanted.
-            if file.read(offset, &mut bytes).is_err() {
-                for (page, at) in bytes.chunks_mut(4096).zip((offset..).step_by(4096)) {
-                    file.read(at, page).unwrap_or_else(|_| page.fill(0));
-                }
-            }
-            note_frames(&file, offset, &bytes, false, &mut finds);
-            monitor.advance(STEP.min(len - offset))?;
+        scan.mapped = walked.is_ok();
+        scan.scan_every_byte(monitor)?;
+        match refusal {
+            Some(error) if scan.finds.is_empty() => Err(error),
+            _ => Ok(scan),
         }
-        foreign.filter(|_| finds.is_empty()).map_or(Ok(Self { file, finds, mapped }), Err)
     }
 
+    fn scan_every_byte(&mut self, monitor: &Monitor) -> Result<()> {
+        const CHUNK_LEN: u64 = 1 << 20;
+        let file_len = self.file.len().map_err(backend_error)?;
+        monitor.begin("scanning the file", file_len);
+        for offset in (0..file_len).step_by(CHUNK_LEN as usize) {
+            let rest = file_len - offset;
+            // Chunks overlap, so that a frame which starts at the end of one is recognised.
+            let mut bytes = vec![0; rest.min(CHUNK_LEN + frame::PREFIX_LEN as u64) as usize];
+            // What a bad sector hides is lost, and the rest is still wanted.
+            if self.file.read(offset, &mut bytes).is_err() {
+                let page_offsets = (offset..).step_by(PAGE_LEN as usize);
+                for (page, offset) in bytes.chunks_mut(PAGE_LEN as usize).zip(page_offsets) {
+                    self.file.read(offset, page).unwrap_or_else(|_| page.fill(0));
+                }
+            }
+            self.note_frames(offset, &bytes, Pass::EveryByte);
+            monitor.advance(rest.min(CHUNK_LEN))?;
+        }
+        Ok(())
+    }
+
+    /// Notes the sound frames that start in `bytes`, which lie at `offset`.
+    fn note_frames(&mut self, offset: u64, bytes: &[u8], pass: Pass) {
+        let mut at = 0;
+        while at < bytes.len() {
+            let Some(find) = self.frame_at(offset + at as u64, &bytes[at..], pass) else {
+                at += 1;
+                continue;
+            };
+            let known = self.finds.entry(find.address.version).or_insert(find);
+            let differs =
+                known.address != find.address || known.body_checksum != find.body_checksum;
+            known.ambiguous |= differs && !known.current;
+            at += find.len;
+        }
+    }
+
+    /// The sound frame that `bytes` starts with, if any. It may go on beyond them in the file.
+    #[inline]
+    fn frame_at(&self, offset: u64, bytes: &[u8], pass: Pass) -> Option<Find> {
+        let len = frame::claimed_len(bytes)?;
+        let mut reread;
+        let whole = match bytes.get(..len) {
+            Some(whole) => whole,
+            None => {
+                reread = vec![0; len];
+                self.file.read(offset, &mut reread).ok()?;
+                &reread
+            }
+        };
+        let (address, body) = frame::parse(whole).ok()?;
+        Some(Find {
+            address,
+            start: body.first_chunk().copied().unwrap_or_default(),
+            current: pass == Pass::FromHeader,
+            ambiguous: false,
+            offset,
+            len,
+            body_checksum: crc32fast::hash(body),
+        })
+    }
+
+    /// Reads the frame of this address again, and gives its address and its body to `decode`.
     pub fn get<T>(
         &self,
         address: Address,
@@ -76,50 +145,10 @@ impl SalvageScan {
         let find = self
             .finds
             .get(&address.version)
-            .filter(|find| find.address == address && !find.ambiguous);
-        let find =
-            find.ok_or_else(|| Error::damaged(format_args!("node {} is lost", address.number)))?;
+            .filter(|find| find.address == address && !find.ambiguous)
+            .ok_or_else(|| Error::damaged(format_args!("node {} is lost", address.number)))?;
         let mut bytes = vec![0; find.len];
-        self.file.read(find.offset, &mut bytes).map_err(failure)?;
-        frame::open(&bytes).and_then(|(address, body)| decode(address, body))
-    }
-}
-
-/// Notes the sound frames that start in `bytes`, which lie at `offset`.
-fn note_frames(
-    file: &Body,
-    offset: u64,
-    bytes: &[u8],
-    current: bool,
-    finds: &mut FxHashMap<u64, Find>,
-) {
-    let mut at = 0;
-    while at < bytes.len() {
-        let Some(len) = frame::claimed_len(&bytes[at..]) else {
-            at += 1;
-            continue;
-        };
-        let (offset, mut beyond) = (offset + at as u64, Vec::new());
-        let whole = bytes.get(at..at + len).unwrap_or_else(|| {
-            beyond.resize(len, 0);
-            file.read(offset, &mut beyond).map_or(&[], |()| &beyond)
-        });
-        let Ok((address, body)) = frame::open(whole) else {
-            at += 1;
-            continue;
-        };
-        let (start, checksum) =
-            (body.first_chunk().copied().unwrap_or_default(), crc32fast::hash(body));
-        let known = finds.entry(address.version).or_insert(Find {
-            address,
-            start,
-            current,
-            ambiguous: false,
-            offset,
-            len,
-            checksum,
-        });
-        known.ambiguous |= !known.current && (known.address, known.checksum) != (address, checksum);
-        at += len;
+        self.file.read(find.offset, &mut bytes).map_err(backend_error)?;
+        frame::parse(&bytes).and_then(|(address, body)| decode(address, body))
     }
 }

@@ -6,8 +6,10 @@ mod model;
 
 mod compatibility;
 mod damage;
+mod locks;
 mod power;
 mod processes;
+mod races;
 mod space;
 
 use std::process::{Command, Stdio};

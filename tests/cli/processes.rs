@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::process::Child;
 
-use crate::shell::{Run, Shell, lattice};
+use crate::shell::{Run, Shell, column, lattice};
 
 /// An `apply` that has committed point 7, has sent the deletion of it, and waits for more.
 fn busy_writer(shell: &Shell) -> Child {
@@ -30,6 +30,78 @@ fn a_second_writer_is_told_the_file_is_in_use_while_readers_go_on() {
     Run::of(patient).ends(0, &[]);
     assert_eq!(shell.out("export db"), "id,x,y\n9,5,6\n");
     assert_eq!(shell.out("check db"), "ok\n");
+}
+
+#[test]
+fn two_first_imports_are_both_stored_or_one_is_told_and_nothing_else_is_left() {
+    for placeholder in [true, false] {
+        let shell = Shell::new();
+        if placeholder {
+            shell.write("db", "");
+        }
+        let mut first = shell.spawn("import db - -c first");
+        // More than a pipe holds, so the import is under way when this returns.
+        first.stdin.as_mut().unwrap().write_all(lattice(100_000).as_bytes()).unwrap();
+        let second = shell.feed("import db - -c second --wait 0.1", lattice(3));
+        let first = Run::of(first);
+        // A placeholder is locked by the first to come, and a free name goes to the first to finish.
+        let (stored, refused, name) =
+            if placeholder { (first, second, "first") } else { (second, first, "second") };
+        stored.ends(0, &[]);
+        refused.ends(1, &["in use"]);
+        assert_eq!(column(&shell.out("info db"), 0), [name]);
+        assert_eq!(shell.files(), ["db"]);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_link_stays_a_link_and_a_failed_first_import_leaves_its_target_as_it_was() {
+    for placeholder in [true, false] {
+        let shell = Shell::new();
+        std::os::unix::fs::symlink("target", shell.path("db")).unwrap();
+        if placeholder {
+            shell.write("target", "");
+        }
+        let before = shell.files();
+        shell.feed("import db -", "x,y\n1,2\n3,oops\n").ends(1, &["oops"]);
+        assert_eq!(shell.files(), before);
+        assert!(!placeholder || shell.read("target").is_empty());
+        shell.feed("import db -", lattice(3)).ends(0, &[]);
+        assert!(shell.path("db").is_symlink());
+        assert_eq!(column(&shell.out("info target"), 2), ["3"]);
+    }
+}
+
+#[test]
+fn compact_beside_a_snapshot_names_the_reader_and_does_not_grow_the_file() {
+    let shell = Shell::with(&lattice(50_000), "");
+    shell.out("compact db");
+    let reader = quadrel::Database::open_read_only(shell.path("db")).unwrap();
+    let snapshot = reader.begin_read().unwrap();
+    let before = shell.read("db").len();
+    for _ in 0..3 {
+        shell.run("compact db --wait 0.1").ends(1, &["reader"]);
+        assert_eq!(shell.read("db").len(), before);
+    }
+    drop(snapshot);
+    shell.out("compact db");
+}
+
+#[cfg(any(target_os = "linux", target_vendor = "apple"))]
+#[test]
+fn a_reader_stopped_with_the_header_lock_makes_a_writer_give_up() {
+    use std::ops::Bound::{Excluded, Included};
+
+    use redb::StorageBackend;
+
+    let shell = Shell::with("x,y\n", "");
+    let reader = redb::backends::FileBackend::new(std::fs::File::open(shell.path("db")).unwrap());
+    reader.lock_shared_range(Included(0), Excluded(320)).unwrap();
+    shell.run("put db 8 3,4 --wait 0.1").ends(1, &["in use", "--wait"]);
+    reader.close().unwrap();
+    shell.out("put db 9 5,6 --wait 0");
+    assert_eq!(shell.out("export db"), "id,x,y\n9,5,6\n");
 }
 
 #[test]

@@ -105,6 +105,128 @@ fn foreign_and_newer_files_are_refused_and_left_untouched() {
 }
 
 #[test]
+fn a_later_layout_of_pages_is_refused_as_newer_and_not_as_damaged() {
+    const SLOTS: [usize; 2] = [4096 + 64, 4096 + 192];
+    const SLOT_CHECKSUM: usize = 112;
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("db");
+    fill(&Database::create(&path).unwrap(), "points", 10);
+    let sound = std::fs::read(&path).unwrap();
+
+    let mut later = sound.clone();
+    for slot in SLOTS {
+        // A slot starts with the version of the layout.
+        assert_eq!(later[slot], 3);
+        later[slot] = 4;
+        let checksum = twox_hash::XxHash3_128::oneshot(&later[slot..][..SLOT_CHECKSUM]);
+        later[slot + SLOT_CHECKSUM..][..16].copy_from_slice(&checksum.to_le_bytes());
+    }
+    std::fs::write(&path, &later).unwrap();
+    assert!(matches!(Database::open(&path), Err(Error::NewerFormat { found: 4, .. })));
+    assert!(matches!(Database::open_read_only(&path), Err(Error::NewerFormat { .. })));
+    let recovery = Options::new().recover(&path, folder.path().join("saved"));
+    assert!(matches!(recovery, Err(Error::NewerFormat { .. })));
+    assert!(std::fs::read(&path).unwrap() == later);
+
+    for slot in SLOTS {
+        let mut flipped = sound.clone();
+        flipped[slot] ^= 4;
+        std::fs::write(&path, flipped).unwrap();
+        assert!(matches!(Database::open(&path), Err(Error::Damaged(_))));
+    }
+}
+
+/// Overwrites part of a file that is open. Where locks are mandatory, that cannot be done.
+#[cfg(unix)]
+fn zero(path: &Path, bytes: std::ops::Range<u64>) {
+    use std::os::unix::fs::FileExt;
+    let zeros = vec![0; (bytes.end - bytes.start) as usize];
+    let file = std::fs::File::options().write(true).open(path).unwrap();
+    file.write_all_at(&zeros, bytes.start).unwrap();
+}
+
+fn every_mode() -> [Options; 4] {
+    let options = Options::new;
+    [options(), options().quick_recovery(true), options().exclusive(true), options().relaxed(true)]
+}
+
+#[cfg(unix)]
+#[test]
+fn check_reads_the_disk_in_every_mode() {
+    for options in every_mode() {
+        for part in ["pages", "header", "identity"] {
+            let folder = tempfile::tempdir().unwrap();
+            let path = folder.path().join("db");
+            let db = options.create(&path).unwrap();
+            fill(&db, "points", 2000);
+            assert_eq!(len(&db, "points"), 2000);
+            match part {
+                "pages" => zero(&path, 8192..size(&path)),
+                "header" => zero(&path, 4096..8192),
+                _ => zero(&path, 0..4096),
+            }
+            assert!(matches!(db.check(), Err(Error::Damaged(_))), "{part}, {options:?}");
+        }
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn check_finds_damage_to_the_latest_commit_alone_in_every_mode() {
+    const NEEDLE: &str = "a key that only the latest commit has";
+    for options in every_mode() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("db");
+        let db = options.create(&path).unwrap();
+        fill(&db, "points", 2000);
+        let tx = db.begin_write().unwrap();
+        let record = quadrel::Record::new(1, [0.0, 0.0]).unwrap().key(NEEDLE);
+        tx.collection("points").unwrap().put(&record).unwrap();
+        tx.commit().unwrap();
+        db.check().unwrap();
+        let bytes = std::fs::read(&path).unwrap();
+        let at = bytes.windows(NEEDLE.len()).position(|window| window == NEEDLE.as_bytes());
+        let at = at.expect("the check has put the commit on the disk") as u64;
+        zero(&path, at..at + 1);
+        assert!(matches!(db.check(), Err(Error::Damaged(_))), "{options:?}");
+    }
+}
+
+#[test]
+fn check_passes_beside_commits_and_an_open_transaction_in_every_mode() {
+    for options in every_mode() {
+        let folder = tempfile::tempdir().unwrap();
+        let db = options.create(folder.path().join("db")).unwrap();
+        fill(&db, "points", 2000);
+        let open = db.begin_write().unwrap();
+        db.check().unwrap();
+        open.abort();
+        std::thread::scope(|scope| {
+            let writer = scope.spawn(|| (0..40).for_each(|n| fill(&db, &format!("c{n}"), 50)));
+            while !writer.is_finished() {
+                db.check().unwrap();
+            }
+        });
+    }
+}
+
+#[test]
+fn compaction_beside_another_handles_snapshot_is_refused_before_it_writes() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("db");
+    let mut db = Options::new().busy_timeout(Duration::ZERO).create(&path).unwrap();
+    fill(&db, "points", 5000);
+    let reader = Database::open_read_only(&path).unwrap();
+    let snapshot = reader.begin_read().unwrap();
+    let before = std::fs::read(&path).unwrap();
+    assert!(matches!(db.compact(), Err(Error::InUse)));
+    assert!(std::fs::read(&path).unwrap() == before);
+    drop(snapshot);
+    db.compact().unwrap();
+    assert_eq!(len(&reader, "points"), 5000);
+}
+
+#[test]
 fn a_second_writer_is_told_and_a_reader_follows_along() {
     let folder = tempfile::tempdir().unwrap();
     let (path, options) =

@@ -1,7 +1,6 @@
 //! What a command works with: databases opened under the global flags, inputs and the output.
 
 use std::fmt::Display;
-use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::time::Duration;
@@ -20,7 +19,7 @@ pub struct Settings {
     /// The memory for caches and sorting, such as 512M or 2G [default: 768M]
     #[arg(long, global = true, value_name = "SIZE", value_parser = arguments::bytes)]
     memory: Option<usize>,
-    /// How long to wait for another writer [default: 5]
+    /// How long to wait for another process that is using the database [default: 5]
     #[arg(long, global = true, value_name = "SECONDS", value_parser = arguments::seconds)]
     wait: Option<Duration>,
 }
@@ -71,42 +70,25 @@ impl Session {
 
     /// Runs one transaction on a database that is made if it is missing.
     ///
-    /// A new one is built aside and gets its name last. Removing it after a failure instead could
-    /// take with it what another process had stored meanwhile.
+    /// A new one is filled under a temporary name and gets its own last. Removing it after a failure
+    /// instead could take with it what another process had stored meanwhile.
     pub fn create<T>(
         &self,
         db: &Path,
         work: impl FnOnce(&Transaction) -> Outcome<T>,
     ) -> Outcome<T> {
-        let blank = db.symlink_metadata().is_ok_and(|file| file.is_file() && file.len() == 0);
-        if db.symlink_metadata().is_ok() && !blank {
-            return self.transact(self.options.create(db)?, work);
-        }
-        let named = |cause: io::Error| {
-            let why = match cause.kind() {
-                io::ErrorKind::AlreadyExists => "another process made it first; try again".into(),
-                io::ErrorKind::NotFound => "its folder does not exist".into(),
-                kind => kind.to_string(),
-            };
-            io::Error::new(cause.kind(), format!("cannot create {}: {why}", db.display()))
-        };
-        let folder = db.parent().filter(|folder| folder != &Path::new("")).unwrap_or(".".as_ref());
-        let scratch = tempfile::TempDir::with_prefix_in(".quadrel-", folder).map_err(named)?;
-        self.watch.remove_on_exit(scratch.path());
-        let draft = scratch.path().join("draft");
-        let result = self.transact(self.options.create(&draft)?, work)?;
-        let publish = || {
-            let draft = tempfile::TempPath::try_from_path(draft)?;
-            match db.metadata() {
-                Ok(placeholder) if blank && placeholder.len() == 0 => {
-                    std::fs::set_permissions(&draft, placeholder.permissions())?;
-                    draft.persist(db)?;
-                }
-                _ => draft.persist_noclobber(db)?,
+        let new = self.options.begin_create(db).map_err(|error| match error {
+            Error::Io { cause, .. } if cause.kind() == io::ErrorKind::NotFound => {
+                let why = format!("cannot create {}: its folder does not exist", db.display());
+                io::Error::new(cause.kind(), why).into()
             }
-            if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
-        };
-        self.watch.unhurried(|| publish().map_err(|cause| Error::from(named(cause))))?;
+            other => other,
+        })?;
+        let Some(new) = new else { return self.transact(self.open(db)?, work) };
+        self.watch.remove_on_exit(new.temporary_path());
+        let transaction = new.begin_write()?;
+        let result = work(&transaction)?;
+        self.watch.unhurried(|| new.commit(transaction))?;
         Ok(result)
     }
 

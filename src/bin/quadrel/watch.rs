@@ -26,7 +26,7 @@ pub struct Watch {
     interrupted: Arc<AtomicBool>,
     /// Gone once something else is using the terminal.
     bar: Arc<Mutex<Option<ProgressBar>>>,
-    /// A folder to remove before a forced exit, which waits for this lock.
+    /// A temporary file to remove before a forced exit, which waits for this lock.
     scratch: Arc<Mutex<Option<PathBuf>>>,
 }
 
@@ -61,8 +61,8 @@ impl Watch {
         step()
     }
 
-    pub fn remove_on_exit(&self, folder: &Path) {
-        *lock(&self.scratch) = Some(folder.to_owned());
+    pub fn remove_on_exit(&self, file: &Path) {
+        *lock(&self.scratch) = Some(file.to_owned());
     }
 
     /// Takes the bar off the terminal for good.
@@ -89,8 +89,8 @@ impl Watch {
             thread::sleep(GRACE);
         }
         let scratch = lock(&self.scratch);
-        if let Some(folder) = &*scratch {
-            std::fs::remove_dir_all(folder).ok();
+        if let Some(file) = &*scratch {
+            std::fs::remove_file(file).ok();
         }
         // Standard error may be the very pipe that is blocked.
         let watch = self.clone();

@@ -5,7 +5,8 @@ use crate::session::Session;
 
 /// Pack the data and give free space back to the file system
 ///
-/// Meanwhile it needs disk space for a copy of the data.
+/// Meanwhile it needs disk space for a copy of the data. It is refused while another process is
+/// reading the database.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  quadrel compact fleet.quadrel")]
 pub struct Arguments {
@@ -14,6 +15,8 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { db }: Arguments, session: &Session) -> Outcome {
+    // Beside a snapshot, even opening the file for writing and closing it adds a few pages.
+    session.open_read_only(&db)?.wait_for_other_snapshots()?;
     let mut database = session.open(&db)?;
     let before = db.metadata()?.len();
     database.compact()?;

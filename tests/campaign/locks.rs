@@ -1,0 +1,274 @@
+//! Processes that stop while they hold the header lock, and locks that are mandatory.
+
+#![cfg(any(target_os = "linux", target_vendor = "apple"))]
+
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::ops::Bound::{self, Excluded, Included};
+use std::ops::RangeBounds;
+use std::path::Path;
+use std::process::Command;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use quadrel::internals::{BackendError, StorageBackend, open_on};
+use quadrel::{Database, Error, Options};
+use redb::backends::FileBackend;
+
+use crate::model::script::Script;
+use crate::{assignment, child, sized, within_a_minute};
+
+type LockRange = (Bound<u64>, Bound<u64>);
+
+/// The header lock as version 0.1.0 takes it, with which every later one must conflict.
+const HEADER_LOCK: LockRange = (Included(0), Excluded(320));
+
+fn impatient() -> Options {
+    Options::new().busy_timeout(Duration::from_millis(20))
+}
+
+/// A descriptor with locks of its own, as another process has.
+fn descriptor(path: &Path) -> FileBackend {
+    FileBackend::new(File::options().read(true).write(true).open(path).unwrap())
+}
+
+fn stopped_reader(path: &Path) -> FileBackend {
+    let reader = descriptor(path);
+    reader.lock_shared_range(HEADER_LOCK.0, HEADER_LOCK.1).unwrap();
+    reader
+}
+
+/// Makes the script's next commit, and moves the script on only if that succeeds.
+fn try_commit(script: &mut Script, db: &Database) -> quadrel::Result<()> {
+    let mut next = script.clone();
+    next.commit(db)?;
+    *script = next;
+    Ok(())
+}
+
+/// Asserts that `db` is sound and holds exactly the commits of `script`.
+#[track_caller]
+fn assert_holds(db: &Database, script: &Script) {
+    let mut seen = script.clone();
+    seen.follow(&db.begin_read().unwrap()).unwrap();
+    assert_eq!(seen.commits, script.commits);
+    db.check().unwrap();
+}
+
+/// A file that shows each exclusive header lock to a hook before it is taken.
+struct Watched<F> {
+    file: FileBackend,
+    hook: F,
+}
+
+impl<F> std::fmt::Debug for Watched<F> {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.file.fmt(f)
+    }
+}
+
+impl<F: Fn(LockRange)> Watched<F> {
+    fn show(&self, range: LockRange) {
+        const ROLE_BYTES: u64 = 1 << 62;
+        if matches!(range.0, Included(start) if start < ROLE_BYTES) {
+            (self.hook)(range);
+        }
+    }
+}
+
+macro_rules! forward {
+    ($($method:ident($($argument:ident: $type:ty),*) -> $answer:ty;)*) => {$(
+        fn $method(&self, $($argument: $type),*) -> Result<$answer, BackendError> {
+            self.file.$method($($argument),*)
+        }
+    )*};
+}
+
+impl<F: Fn(LockRange) + Send + Sync + 'static> StorageBackend for Watched<F> {
+    forward! {
+        len() -> u64;
+        read(offset: u64, out: &mut [u8]) -> ();
+        write(offset: u64, data: &[u8]) -> ();
+        set_len(len: u64) -> ();
+        sync_data() -> ();
+        close() -> ();
+        try_lock_shared_range(start: Bound<u64>, end: Bound<u64>) -> bool;
+        lock_shared_range(start: Bound<u64>, end: Bound<u64>) -> ();
+        unlock_range(start: Bound<u64>, end: Bound<u64>) -> ();
+        query_lock_range(start: Bound<u64>, end: Bound<u64>) -> bool;
+    }
+
+    fn try_lock_range(&self, start: Bound<u64>, end: Bound<u64>) -> Result<bool, BackendError> {
+        self.show((start, end));
+        self.file.try_lock_range(start, end)
+    }
+
+    fn lock_range(&self, start: Bound<u64>, end: Bound<u64>) -> Result<(), BackendError> {
+        self.show((start, end));
+        self.file.lock_range(start, end)
+    }
+}
+
+#[test]
+fn a_stopped_reader_makes_commits_and_opens_busy_and_nothing_is_half_done() {
+    within_a_minute("a writer beside a stopped reader", || {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("db");
+        let db = impatient().create(&path).unwrap();
+        let mut script = Script::new(50);
+        script.commit(&db).unwrap();
+
+        let reader = stopped_reader(&path);
+        assert!(matches!(try_commit(&mut script, &db), Err(Error::Busy)));
+        assert_holds(&db, &script);
+        assert_holds(&Database::open_read_only(&path).unwrap(), &script);
+        reader.close().unwrap();
+        script.commit(&db).unwrap();
+        assert_holds(&db, &script);
+
+        let reader = stopped_reader(&path);
+        assert!(matches!(db.close(), Err(Error::Busy)));
+        assert!(matches!(impatient().open(&path), Err(Error::Busy)));
+        reader.close().unwrap();
+        assert_holds(&Database::open(&path).unwrap(), &script);
+    });
+}
+
+#[test]
+fn a_stopped_compaction_makes_readers_busy() {
+    within_a_minute("a reader beside a stopped compaction", || {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("db");
+        let mut script = Script::new(50);
+        script.commit(&Database::create(&path).unwrap()).unwrap();
+        let reader = impatient().read_only(true).open(&path).unwrap();
+
+        let compaction = descriptor(&path);
+        compaction.lock_range(HEADER_LOCK.0, HEADER_LOCK.1).unwrap();
+        assert!(matches!(reader.begin_read(), Err(Error::Busy)));
+        assert!(matches!(impatient().read_only(true).open(&path), Err(Error::Busy)));
+        compaction.close().unwrap();
+        assert_holds(&reader, &script);
+    });
+}
+
+#[test]
+fn a_commit_that_has_begun_ends_whenever_a_reader_stops() {
+    /// How often redb takes the header lock in one commit.
+    const STEPS: usize = 4;
+    let trial = |step: usize| {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("db");
+        let mut script = Script::new(50);
+        script.commit(&Database::create(&path).unwrap()).unwrap();
+        let reader = Arc::new(descriptor(&path));
+        let steps_left = Arc::new(AtomicUsize::new(usize::MAX));
+        let hook = {
+            let reader = reader.clone();
+            let steps_left = steps_left.clone();
+            move |_| {
+                if steps_left.fetch_sub(1, SeqCst) == 0 {
+                    reader.lock_shared_range(HEADER_LOCK.0, HEADER_LOCK.1).unwrap();
+                }
+            }
+        };
+        let db = open_on(Watched { file: descriptor(&path), hook }, &impatient()).unwrap();
+
+        steps_left.store(step, SeqCst);
+        script.commit(&db).unwrap();
+        assert_holds(&Database::open_read_only(&path).unwrap(), &script);
+        assert!(matches!(try_commit(&mut script, &db), Err(Error::Busy)), "step {step}");
+        reader.close().unwrap();
+        script.commit(&db).unwrap();
+        assert_holds(&db, &script);
+    };
+    std::thread::scope(|scope| {
+        for step in 0..STEPS {
+            scope.spawn(move || within_a_minute(step, || trial(step)));
+        }
+    });
+}
+
+#[test]
+fn a_reader_that_is_stopped_at_any_instant_harms_neither_itself_nor_the_writer() {
+    const IDS: u64 = 20;
+    if let Some(path) = assignment() {
+        let db = Database::open_read_only(path).unwrap();
+        let mut script = Script::new(IDS);
+        println!("started");
+        loop {
+            // Most of the time goes to taking snapshots, so that is where the signal finds it.
+            let snapshot = db.begin_read().unwrap();
+            if Script::commits_in(&snapshot).unwrap() != script.commits {
+                script.follow(&snapshot).unwrap();
+                println!("saw {}", script.commits);
+            }
+        }
+    }
+    let test = "locks::a_reader_that_is_stopped_at_any_instant_harms_neither_itself_nor_the_writer";
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("db");
+    let db = impatient().create(&path).unwrap();
+    let mut script = Script::new(IDS);
+    let mut reader = KillOnDrop(child(test, path.to_str().unwrap()).spawn().unwrap());
+    let mut lines = BufReader::new(reader.0.stdout.take().unwrap()).lines().map(Result::unwrap);
+    assert!(lines.any(|line| line.ends_with("started")));
+    let signal = |name: &str| {
+        let kill = format!("kill -{name} {}", reader.0.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    };
+    let mut refusals = 0;
+    for round in 0..sized(8, 200) {
+        within_a_minute(round, || {
+            std::thread::scope(|scope| {
+                let stopper = scope.spawn(|| signal("STOP"));
+                let mut commits_after_stop = 0;
+                while commits_after_stop < 3 {
+                    commits_after_stop += u64::from(stopper.is_finished());
+                    match try_commit(&mut script, &db) {
+                        Err(Error::Busy) => return refusals += 1,
+                        outcome => outcome.unwrap(),
+                    }
+                }
+            });
+            assert_holds(&db, &script);
+            signal("CONT");
+            while let Err(error) = try_commit(&mut script, &db) {
+                assert!(matches!(error, Error::Busy), "{error}");
+            }
+            assert!(lines.any(|line| line == format!("saw {}", script.commits)));
+        });
+    }
+    println!("{refusals} commits were refused");
+}
+
+struct KillOnDrop(std::process::Child);
+
+impl Drop for KillOnDrop {
+    fn drop(&mut self) {
+        self.0.kill().and_then(|()| self.0.wait()).ok();
+    }
+}
+
+/// On Windows a lock makes other processes' reads of its bytes fail.
+#[test]
+fn a_writer_locks_no_byte_that_a_reader_reads_as_it_opens() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("db");
+    drop(Database::create(&path).unwrap());
+    let locked = Arc::new(Mutex::new(Vec::new()));
+    let record = locked.clone();
+    let hook = move |range| record.lock().unwrap().push(range);
+    let db = open_on(Watched { file: descriptor(&path), hook }, &Options::new()).unwrap();
+    Script::new(5).commit(&db).unwrap();
+    db.close().unwrap();
+
+    let locked = locked.lock().unwrap();
+    assert!(!locked.is_empty());
+    let identity = 0..24;
+    let redb_header = 4096..4096 + 320;
+    for byte in identity.chain(redb_header) {
+        assert!(locked.iter().all(|range| !range.contains(&byte)), "byte {byte} is locked");
+    }
+}
