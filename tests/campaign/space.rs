@@ -6,7 +6,8 @@ use crate::sized;
 
 #[test]
 fn endless_moves_reach_a_steady_size() {
-    let (folder, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+    let folder = tempfile::tempdir().unwrap();
+    let mut rng = fastrand::Rng::with_seed(1);
     let path = folder.path().join("db");
     let db = Database::create(&path).unwrap();
     let tx = db.begin_write().unwrap();
@@ -29,7 +30,14 @@ fn endless_moves_reach_a_steady_size() {
         }
         path.metadata().unwrap().len()
     });
-    println!("{halfway} bytes halfway, and {end} at the end");
-    assert!(end <= halfway * 5 / 4 || end < 4 << 20);
+    // A backup has the live nodes and nothing else, and compacting it takes off its spare pages.
+    let copy = folder.path().join("copy");
+    db.backup(&copy).unwrap();
+    Database::open(&copy).unwrap().compact().unwrap();
+    let live = copy.metadata().unwrap().len();
+    println!("{halfway} bytes halfway, and {end} at the end, of which {live} are live");
+    assert!(end <= halfway * 5 / 4, "the file grew from {halfway} to {end} bytes");
+    // A commit may rewrite every node while the last two are kept, and redb grows by doubling.
+    assert!(end <= 8 * live, "{end} bytes hold {live}");
     db.check().unwrap();
 }

@@ -61,6 +61,7 @@ pub fn survive_failures(
 /// A cleanly closed database, with what it holds.
 pub struct Specimen {
     pub bytes: Vec<u8>,
+    pub ids: u64,
     pub script: Script,
     views: Vec<Replica>,
 }
@@ -75,7 +76,7 @@ impl Specimen {
         }
         let views = script.follow(&db.begin_read().unwrap()).unwrap();
         db.close().unwrap();
-        Self { bytes: disk.bytes(), script, views }
+        Self { bytes: disk.bytes(), ids, script, views }
     }
 
     /// Every use of a damaged copy must give the right answer, or say that it is damaged. Returns
