@@ -1,104 +1,158 @@
 //! Building a tree from the bottom up, out of rows and whole subtrees that arrive in key order.
 //!
-//! Nodes are written as they fill, so memory stays at about one node a level.
+//! The builder has one *level* for each height, where rows wait for a node. Once a level has more
+//! than enough for a full node, [`cut`](super::cut) chooses how many of them go into one. That node
+//! is written at once and leaves memory, and its summary joins the rows that wait one level up.
+//!
+//! ```text
+//!              written                           waiting
+//! height 2                                       | A |
+//! height 1     A = | a b c |                     | d e |
+//! height 0     a   b   c   d   e                 | rows ... |   <-- new rows
+//! ```
+//!
+//! Memory thus stays at about one node for each level. In key order, what waits at a higher level
+//! comes before all that waits below it. So before a whole subtree can be appended at some level,
+//! the levels below must be emptied into nodes, full or not.
 
 use std::ops::Range;
 
-use super::node::Link;
+use super::cut::SplitMode;
+use super::link::Link;
+use super::node::LEAF_HEIGHT;
+use super::writeback::AfterWrite;
 use super::{Node, Pager, RowLayout, Tree};
 use crate::error::Result;
 
-pub struct Builder<'a> {
+/// The index of the level where the rows of leaves wait.
+const LEAVES: usize = LEAF_HEIGHT as usize;
+
+/// Builds one tree. It does not compare keys, so the order is up to its caller.
+pub(super) struct TreeBuilder<'a> {
     pager: &'a Pager,
-    /// The rows that wait for a node, at each height.
-    levels: Vec<Node>,
-    /// How coarse the last cut at each height was.
-    ranks: Vec<u32>,
+    /// By height. There is always the level of the leaves.
+    levels: Vec<BuilderLevel>,
 }
 
-impl<'a> Builder<'a> {
+struct BuilderLevel {
+    /// The rows that wait. They may be more than one node can hold.
+    waiting: Node,
+    /// The coarseness of the last cut at this height, if it is known.
+    last_cut: Option<u32>,
+}
+
+impl BuilderLevel {
+    fn new(layout: RowLayout, height: u8) -> Self {
+        Self { waiting: Node::new(layout, height), last_cut: None }
+    }
+}
+
+impl<'a> TreeBuilder<'a> {
     pub fn new(pager: &'a Pager, layout: RowLayout) -> Self {
-        Self { pager, levels: vec![Node::new(layout, 0)], ranks: vec![u32::MAX] }
+        Self { pager, levels: vec![BuilderLevel::new(layout, LEAF_HEIGHT)] }
     }
 
+    /// Appends one row.
     #[inline]
     pub fn push(&mut self, words: &[u64], bytes: &[u8]) -> Result<()> {
-        let leaf = &mut self.levels[0];
-        leaf.rows.push(words);
-        if leaf.layout.has_bytes() {
-            leaf.blobs.push(bytes);
+        let waiting = &mut self.levels[LEAVES].waiting;
+        debug_assert!(bytes.is_empty() || waiting.layout.has_bytes(), "the bytes would be lost");
+        waiting.rows.push(words);
+        if waiting.layout.has_bytes() {
+            waiting.blobs.push(bytes);
         }
-        if leaf.is_abundant() { self.shed(0) } else { Ok(()) }
+        if waiting.can_spare_full_node() { self.write_full_nodes(LEAVES) } else { Ok(()) }
     }
 
-    /// Appends rows of a leaf.
-    pub fn copy(&mut self, leaf: &Node, rows: Range<usize>) -> Result<()> {
-        self.levels[0].extend(leaf, rows);
-        self.shed(0)
+    /// Appends copies of some rows of a leaf.
+    pub fn copy_rows(&mut self, leaf: &Node, rows: Range<usize>) -> Result<()> {
+        self.levels[LEAVES].waiting.append_rows(leaf, rows);
+        self.write_full_nodes(LEAVES)
     }
 
-    /// Appends one child of `branch` whole, unless that would close a sparse node before it.
-    pub fn adopt(&mut self, branch: &Node, child: usize) -> Result<bool> {
+    /// Tries to append one child of `branch` with all below it, without reading it.
+    ///
+    /// It returns `false` if the rows that wait before the child would make an underfull node. The
+    /// caller must then append the child's contents, which fill that node up.
+    pub fn try_reuse_subtree(&mut self, branch: &Node, child: usize) -> Result<bool> {
+        debug_assert!(!branch.is_leaf());
         let height = usize::from(branch.height);
-        for level in 0..height {
-            let waiting = self.level(level);
-            if waiting.len() > 0 && waiting.is_sparse() {
+        for lower in 0..height {
+            let waiting = self.waiting_at(lower);
+            if waiting.len() > 0 && waiting.is_underfull() {
                 return Ok(false);
             }
-            self.close(level)?;
+            self.write_all_waiting(lower)?;
         }
-        self.level(height).extend(branch, child..child + 1);
-        self.shed(height)?;
+        debug_assert!(self.is_empty_below(height), "the subtree would overtake earlier rows");
+        self.waiting_at(height).append_rows(branch, child..child + 1);
+        self.write_full_nodes(height)?;
         Ok(true)
     }
 
+    /// Writes all that waits, from the leaves up, until a single link is left: the root.
     pub fn finish(mut self) -> Result<Tree> {
-        let mut tree = Tree::new(self.levels[0].layout);
+        let mut tree = Tree::new(self.layout());
         for height in 0.. {
-            let top = height + 1 == self.levels.len();
-            let waiting = &mut self.levels[height];
-            if top && waiting.len() <= usize::from(height > 0) {
-                (tree.len, tree.root) = (waiting.count(), waiting.links.pop());
+            let is_top = height + 1 == self.levels.len();
+            let waiting = &mut self.levels[height].waiting;
+            // The rows of a leaf always need a node, but a single link does not.
+            let needs_node = if waiting.is_leaf() { waiting.len() > 0 } else { waiting.len() > 1 };
+            if is_top && !needs_node {
+                tree.len = waiting.count();
+                tree.root = waiting.links.pop();
+                debug_assert!(self.is_empty_below(height), "rows would be lost");
                 break;
             }
-            self.close(height)?;
+            self.write_all_waiting(height)?;
         }
-        self.pager.drain()?;
-        tree.shorten(self.pager)?;
+        self.pager.apply_batch()?;
+        tree.collapse_root(self.pager)?;
         Ok(tree)
     }
 
-    fn level(&mut self, height: usize) -> &mut Node {
+    fn layout(&self) -> RowLayout {
+        self.levels[LEAVES].waiting.layout
+    }
+
+    fn is_empty_below(&self, height: usize) -> bool {
+        self.levels[..height].iter().all(|level| level.waiting.len() == 0)
+    }
+
+    /// The rows that wait at a height. Levels are added as they are needed.
+    fn waiting_at(&mut self, height: usize) -> &mut Node {
         while self.levels.len() <= height {
-            self.levels.push(Node::new(self.levels[0].layout, self.levels.len() as u8));
-            self.ranks.push(u32::MAX);
+            self.levels.push(BuilderLevel::new(self.layout(), self.levels.len() as u8));
         }
-        &mut self.levels[height]
+        &mut self.levels[height].waiting
     }
 
-    fn shed(&mut self, height: usize) -> Result<()> {
-        while self.levels[height].is_abundant() {
-            self.seal(height, true)?;
-        }
-        Ok(())
-    }
-
-    fn close(&mut self, height: usize) -> Result<()> {
-        while self.levels[height].len() > 0 {
-            self.seal(height, false)?;
+    /// Writes full nodes for as long as that leaves enough rows for a decent last one.
+    fn write_full_nodes(&mut self, height: usize) -> Result<()> {
+        while self.levels[height].waiting.can_spare_full_node() {
+            self.write_node(height, SplitMode::FillFront)?;
         }
         Ok(())
     }
 
-    fn seal(&mut self, height: usize, fill: bool) -> Result<()> {
-        let waiting = &mut self.levels[height];
-        let node = waiting.take_front(waiting.front_len(fill, &mut self.ranks[height]));
+    /// Empties one level into nodes.
+    fn write_all_waiting(&mut self, height: usize) -> Result<()> {
+        while self.levels[height].waiting.len() > 0 {
+            self.write_node(height, SplitMode::Even)?;
+        }
+        Ok(())
+    }
+
+    /// Writes one node from the front of a level, and appends its summary to the level above.
+    fn write_node(&mut self, height: usize, mode: SplitMode) -> Result<()> {
+        let level = &mut self.levels[height];
+        let cut = level.waiting.choose_cut(mode, level.last_cut);
+        level.last_cut = cut.coarseness;
+        let node = level.waiting.split_off_front(cut.rows);
         let summary = node.summary();
-        let mut link = Link::fresh(node);
-        self.pager.store(&mut link, false)?;
-        let parent = self.level(height + 1);
-        parent.rows.push(&summary);
-        parent.links.push(link);
-        self.shed(height + 1)
+        let mut link = Link::new_node(node);
+        self.pager.write_subtree(&mut link, AfterWrite::Discard)?;
+        self.waiting_at(height + 1).push_child(&summary, link);
+        self.write_full_nodes(height + 1)
     }
 }

@@ -1,25 +1,27 @@
-//! Verifying a tree as it is stored, past every cache.
+//! Verifying a tree as it is stored, past the cache and the direct links.
 
-use super::node::{Link, Summary};
-use super::{Pager, Tree, Words};
+use super::link::Link;
+use super::summary::NodeSummary;
+use super::{Pager, RowLayout, Tree, Words};
 use crate::error::{Error, Result};
 use crate::monitor::Monitor;
 use crate::store::frame::OVERHEAD;
 
-/// How much some trees take.
+/// How much some trees take in the store.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct NodeTotals {
     pub nodes: u64,
+    /// The encoded nodes with their frames.
     pub bytes: u64,
 }
 
 impl Tree {
     /// Reads every node and verifies its checksum, its version, its height, the order of its keys,
-    /// and its parent's record of it.
+    /// and its parent's summary of it. The nodes are added to `totals`.
     pub fn check(&self, pager: &Pager, monitor: &Monitor, totals: &mut NodeTotals) -> Result<()> {
         let Some(root) = &self.root else { return Ok(()) };
-        let mut walk = Walk { tree: self, pager, monitor, totals, last: None };
-        let count = walk.visit(root, None)?[self.layout.key()];
+        let mut check = TreeCheck { layout: self.layout, pager, monitor, totals, last_row: None };
+        let count = check.verify_subtree(root, None)?.count(self.layout);
         if count != self.len {
             return Err(Error::damaged(format_args!("a tree of {} rows has {count}", self.len)));
         }
@@ -27,40 +29,99 @@ impl Tree {
     }
 }
 
-struct Walk<'a> {
-    tree: &'a Tree,
+/// A depth-first walk, which meets the rows of the leaves in their stored order.
+struct TreeCheck<'a> {
+    layout: RowLayout,
     pager: &'a Pager,
     monitor: &'a Monitor,
     totals: &'a mut NodeTotals,
-    last: Option<Words>,
+    /// The row before the next one, which may be in an earlier leaf.
+    last_row: Option<Words>,
 }
 
-impl Walk<'_> {
-    fn visit(&mut self, link: &Link, height: Option<u8>) -> Result<Summary> {
-        let fault =
+impl TreeCheck<'_> {
+    /// Verifies a node and all below it, and returns the summary that its parent should have.
+    /// `height` is `None` for the root.
+    fn verify_subtree(&mut self, link: &Link, height: Option<u8>) -> Result<NodeSummary> {
+        let damaged =
             |what| Err(Error::damaged(format_args!("node {}: {what}", link.address.number)));
-        let (node, size) = match link.node.get() {
-            Some(node) if link.is_dirty() => ((**node).clone(), 0),
-            _ => self.pager.read_node(link.address, self.tree.layout)?,
+        let (node, encoded_size) = match link.dirty_node() {
+            Some(node) => (node.clone(), 0),
+            None => self.pager.read_node(link.address, self.layout)?,
         };
         self.totals.nodes += 1;
-        self.totals.bytes += (size + OVERHEAD) as u64;
+        self.totals.bytes += (encoded_size + OVERHEAD) as u64;
         if height.is_some_and(|height| height != node.height) {
-            return fault("it is at the wrong height");
+            return damaged("it is at the wrong height");
         }
         for (index, child) in node.links.iter().enumerate() {
-            if self.visit(child, Some(node.height - 1))?[..] != node.row(index).words()[..] {
-                return fault("its key, count, weight or box for a child is wrong");
+            let actual = self.verify_subtree(child, Some(node.child_height()))?;
+            if actual != node.branch_row(index).to_summary() {
+                return damaged("its key, count, weight or box for a child is wrong");
             }
         }
         if node.is_leaf() {
             for row in (0..node.len()).map(|index| node.row(index)) {
-                if self.last.replace(row.words()).is_some_and(|last| row.compare(&last).is_le()) {
-                    return fault("its keys are out of order");
+                let previous = self.last_row.replace(row.words());
+                if previous.is_some_and(|previous| row.compare(&previous).is_le()) {
+                    return damaged("its keys are out of order");
                 }
             }
             self.monitor.advance(node.len() as u64)?;
         }
         Ok(node.summary())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::frame::Address;
+    use crate::tree::Node;
+    use crate::tree::testing::{NO_CACHE, SMALL_ID_ROWS, TestStore, commit, model_of_ids};
+
+    /// Commits a tree of three leaves whose root `damage` has changed, and returns what a check says.
+    fn complaint(damage: impl FnOnce(&mut Node, &Pager)) -> String {
+        let store = TestStore::new(NO_CACHE);
+        let mut tree = store.build(&model_of_ids(0..192));
+        let pager = store.begin_write();
+        damage(pager.make_dirty(tree.root.as_mut().unwrap(), SMALL_ID_ROWS, None).unwrap(), &pager);
+        commit(&mut tree, &pager);
+        match tree.check(&store.begin_read(), &Monitor::new(), &mut NodeTotals::default()) {
+            Err(Error::Damaged(reason)) => reason,
+            other => panic!("{other:?}"),
+        }
+    }
+
+    #[test]
+    fn a_wrong_summary_is_found() {
+        let count = SMALL_ID_ROWS.child_count_column();
+        let reason = complaint(|root, _| root.rows.column_mut(count)[1] += 1);
+        assert!(reason.ends_with("for a child is wrong"), "{reason}");
+    }
+
+    #[test]
+    fn a_key_that_repeats_in_the_next_leaf_is_found() {
+        let reason = complaint(|root, pager| {
+            let leaf = pager.make_dirty(&mut root.links[0], SMALL_ID_ROWS, Some(0)).unwrap();
+            leaf.rows.set(63, &[64, 0]);
+        });
+        assert!(reason.ends_with("its keys are out of order"), "{reason}");
+    }
+
+    #[test]
+    fn a_lost_child_is_found_by_the_count() {
+        assert_eq!(complaint(|root, _| root.remove_rows(2..3)), "a tree of 192 rows has 128");
+    }
+
+    #[test]
+    fn a_child_of_another_version_or_height_is_found() {
+        let reason = complaint(|root, _| {
+            let Address { number, version } = root.links[1].address;
+            root.links[1] = Link::stored(Address { number, version: version + 1 });
+        });
+        assert!(reason.ends_with("it is not the version that its parent names"), "{reason}");
+        let reason = complaint(|root, _| root.height += 1);
+        assert!(reason.ends_with("it is at the wrong height"), "{reason}");
     }
 }

@@ -1,120 +1,82 @@
-//! A decoded leaf or branch, and the ways to refer to one.
+//! A decoded leaf or branch: finding a key in it, and moving rows in and out.
+//!
+//! Both kinds keep their rows column by column, in key order, with the key in the first columns.
+//! One search therefore serves both. Beside the words, a branch has a link for each row, and a leaf
+//! may have a run of bytes for each. The methods here keep those in step with the words.
 
 use std::cmp::Ordering;
 use std::hint::select_unpredictable;
-use std::ops::{Deref, Range};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::ops::Range;
 
-use fearless_simd::{Level, dispatch};
-use smallvec::SmallVec;
-
-use super::blocks::{Blocks, extent};
-use super::cache::Charge;
-use super::columns::{Blobs, Columns};
-use super::{RowLayout, Words};
-use crate::geometry::{Lanes, Position, prefetch, set_bits};
-use crate::store::frame::Address;
+use super::blobs::Blobs;
+use super::blocks::LeafBlocks;
+use super::cache::LinkCharge;
+use super::columns::ColumnTable;
+use super::link::Link;
+use super::summary::NodeSummary;
+use super::{Row, RowLayout};
+use crate::geometry::prefetch;
 use crate::store::packing::Span;
 
-/// The words of one row of a branch.
-pub type Summary = SmallVec<[u64; 28]>;
+/// The height of a leaf. A branch is one higher than its children.
+pub(super) const LEAF_HEIGHT: u8 = 0;
 
-/// What a search reads comes first, so that it shares few cache lines.
+/// The weight of a point that was given none, as a word.
+pub(super) const UNIT_WEIGHT: u64 = 1f64.to_bits();
+
+/// A binary search among no more rows than this stays within a few cache lines of each column.
+const MAX_ROWS_WITHOUT_PREFETCH: usize = 16;
+
+/// A leaf or a branch.
+///
+/// The order of the fields is fixed. Those that a spatial search reads come before `blobs`, so
+/// that they take few cache lines, and [`prefetch`](Self::prefetch) loads just that part.
 #[derive(Clone)]
 #[repr(C)]
 pub struct Node {
     pub(super) layout: RowLayout,
     pub(super) height: u8,
-    /// Whether any point of this leaf may have a weight other than 1.
+    /// In a leaf of points, whether any weight may differ from 1. If not, no weight is read.
     pub(super) weighted: bool,
-    pub(super) rows: Columns,
+    /// The rows of a leaf, or the summaries of a branch's children.
+    pub(super) rows: ColumnTable,
+    /// In a branch, one for each row.
     pub(super) links: Vec<Link>,
-    pub(super) blocks: Blocks,
+    /// In a leaf of points, boxes around short runs of its rows.
+    pub(super) blocks: LeafBlocks,
+    /// In a leaf of a tree with bytes, one run for each row.
     pub(super) blobs: Blobs,
-    /// For a leaf under change: spans that cover its stored columns. Empty until needed.
+    /// In a dirty leaf, a range that covers the words of each stored column, from which
+    /// [`is_overfull`](Self::is_overfull) bounds the encoded size. Empty if not yet measured.
     pub(super) spans: Vec<Span>,
-    pub(super) charge: Charge,
+    pub(super) charge: LinkCharge,
 }
 
-/// A parent's hold on a child. Version 0 marks a changed child, which is always in memory.
-#[derive(Clone)]
-pub struct Link {
-    pub address: Address,
-    pub node: OnceLock<Arc<Node>>,
-    pub hint: Hint,
-}
-
-/// Where a linked leaf's boxes were last seen, and how many bytes they take, so that they can be
-/// loaded along with the leaf itself. A stale hint only wastes a prefetch.
-#[derive(Default)]
-pub struct Hint(AtomicU64);
-
-impl Hint {
-    pub fn note(&self, node: &Node) {
-        let boxes = node.blocks.boxes.all_floats();
-        self.0.store(
-            (boxes.as_ptr().addr() as u64) << 16 | size_of_val(boxes).min(2048) as u64,
-            Relaxed,
-        );
-    }
-}
-
-impl Clone for Hint {
-    fn clone(&self) -> Self {
-        Self(self.0.load(Relaxed).into())
-    }
-}
-
-impl Link {
-    pub fn stored(address: Address) -> Self {
-        Self { address, node: OnceLock::new(), hint: Hint::default() }
-    }
-
-    pub fn fresh(node: Node) -> Self {
-        Self { address: Address::default(), node: Arc::new(node).into(), hint: Hint::default() }
-    }
-
-    #[inline]
-    pub fn is_dirty(&self) -> bool {
-        self.address.version == 0
-    }
-}
-
-/// A node reached through links costs no reference count; one from the cache does.
-#[derive(Clone)]
-pub enum NodeRef<'a> {
-    Borrowed(&'a Node),
-    Shared(Arc<Node>),
-}
-
-impl Deref for NodeRef<'_> {
-    type Target = Node;
-
-    #[inline]
-    fn deref(&self) -> &Node {
-        match self {
-            Self::Borrowed(node) => node,
-            Self::Shared(node) => node,
-        }
-    }
+/// Whether [`Node::rows_before`] counts the rows whose key equals the one that is sought.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum EqualKeys {
+    Excluded,
+    Included,
 }
 
 impl Node {
+    /// A node with no rows yet.
     pub(super) fn new(layout: RowLayout, height: u8) -> Self {
+        let width = if height == LEAF_HEIGHT { layout.width() } else { layout.branch_width() };
         Self {
             layout,
             height,
             weighted: false,
-            rows: Columns::new(if height == 0 { layout.width() } else { layout.branch_width() }),
+            rows: ColumnTable::new(width),
             links: Vec::new(),
-            blocks: Blocks::default(),
+            blocks: LeafBlocks::default(),
             blobs: Blobs::default(),
             spans: Vec::new(),
-            charge: Charge::default(),
+            charge: LinkCharge::default(),
         }
     }
 
+    /// The number of rows, which for a branch is the number of children.
     #[inline]
     pub fn len(&self) -> usize {
         self.rows.len()
@@ -122,305 +84,168 @@ impl Node {
 
     #[inline]
     pub fn is_leaf(&self) -> bool {
-        self.height == 0
+        self.height == LEAF_HEIGHT
+    }
+
+    #[inline]
+    pub(super) fn child_height(&self) -> u8 {
+        debug_assert!(!self.is_leaf());
+        self.height - 1
     }
 
     #[inline]
     pub fn row(&self, index: usize) -> Row<'_> {
-        Row { node: self, index }
+        Row::new(self, index)
     }
 
+    /// One word of every row.
     #[inline]
     pub fn column(&self, column: usize) -> &[u64] {
         self.rows.column(column)
     }
 
-    pub(super) fn holds_bytes(&self) -> bool {
+    #[inline]
+    pub(super) fn is_leaf_with_bytes(&self) -> bool {
         self.is_leaf() && self.layout.has_bytes()
     }
 
+    #[inline]
+    pub(super) fn is_leaf_of_points(&self) -> bool {
+        self.is_leaf() && self.layout.holds_points()
+    }
+
+    /// The bytes of memory that the node takes, without its children.
     pub(super) fn memory(&self) -> usize {
         size_of::<Self>()
             + self.rows.memory()
             + self.links.capacity() * size_of::<Link>()
             + self.blocks.memory()
-            + 4 * self.blobs.ends.capacity()
-            + self.blobs.bytes.capacity()
+            + self.blobs.memory()
     }
 
-    /// How many rows sort before `key`, or with `inclusive` not after it. A key may be cut short
-    /// after its axes: it then equals every key that it begins.
+    /// Whether each row has the link or the bytes that go with it, and there are no others.
+    pub(super) fn parts_agree(&self) -> bool {
+        let links = if self.is_leaf() { 0 } else { self.len() };
+        let blobs = if self.is_leaf_with_bytes() { self.len() } else { 0 };
+        self.links.len() == links && self.blobs.len() == blobs
+    }
+
+    /// How many rows sort before `key`, by binary search.
+    ///
+    /// A key may be cut short anywhere after its site. It then equals every key that begins with it.
     #[inline]
-    pub(super) fn rank(&self, key: &[u64], inclusive: bool) -> usize {
-        let before = |order: Ordering| order.is_lt() || (inclusive && order.is_eq());
+    pub(super) fn rows_before(&self, key: &[u64], equal_keys: EqualKeys) -> usize {
+        let inclusive = equal_keys == EqualKeys::Included;
+        let counts = |order: Ordering| order.is_lt() || (inclusive && order.is_eq());
         if self.layout.key() == 1 {
-            // Ids mostly count up without gaps, and one guess then saves the search its cache misses.
-            let words = self.rows.column(0);
-            let guess = key[0].wrapping_sub(words.first().copied().unwrap_or(0)) as usize;
-            if words.get(guess) == Some(&key[0]) {
+            // Keys of one word are ids, which mostly count up without gaps. The distance from the
+            // first id is then the row, and that guess saves the cache misses of a search.
+            let ids = self.rows.column(0);
+            let guess = key[0].wrapping_sub(ids.first().copied().unwrap_or(0)) as usize;
+            if ids.get(guess) == Some(&key[0]) {
                 return guess + usize::from(inclusive);
             }
-            return words.partition_point(|word| before(word.cmp(&key[0])));
+            return ids.partition_point(|id| counts(id.cmp(&key[0])));
         }
-        let (data, stride) = (self.rows.all_floats().as_ptr().addr(), self.rows.stride());
-        let (mut low, mut len) = (0, self.len());
+        // The rows before `low` count, and those from `low + len` on do not.
+        let mut low = 0;
+        let mut len = self.len();
         while len > 0 {
             let half = len / 2;
-            if len > 16 {
-                // Whichever way this comparison goes, the next one's row is on its way.
+            if len > MAX_ROWS_WITHOUT_PREFETCH {
+                // Load the middle rows of both halves, since the next step compares one of them.
                 for column in 0..self.layout.axes().max(1) {
                     for row in [low + half / 2, low + half + len / 4] {
-                        prefetch(data + 8 * (column * stride + row), 1);
+                        prefetch(self.rows.memory_address(row, column), 1);
                     }
                 }
             }
-            let is_before = before(self.row(low + half).compare(key));
-            (low, len) =
-                select_unpredictable(is_before, (low + half + 1, len - half - 1), (low, half));
+            let middle_counts = counts(self.row(low + half).compare(key));
+            let upper_half = (low + half + 1, len - half - 1);
+            let lower_half = (low, half);
+            (low, len) = select_unpredictable(middle_counts, upper_half, lower_half);
         }
         low
     }
 
-    /// The row of this branch's parent that describes it.
-    pub(super) fn summary(&self) -> Summary {
-        let (layout, key) = (self.layout, self.layout.key());
-        let mut summary: Summary = (0..key).map(|column| self.rows.get(0, column)).collect();
-        summary.push(self.count());
-        if layout.is_spatial() {
-            let ids = self.rows.column(if self.is_leaf() { layout.axes() } else { key + 2 });
-            summary.extend([self.weight().to_bits(), least(ids)]);
-            for axis in 0..layout.box_width() / 2 {
-                let (low, high) = self.extent(axis);
-                summary.extend([low.to_bits(), high.to_bits()]);
-            }
-        }
-        summary
-    }
-
-    /// How many rows lie in the leaves at and below this node.
-    pub fn count(&self) -> u64 {
-        if self.is_leaf() {
-            return self.len() as u64;
-        }
-        self.rows.column(self.layout.key()).iter().fold(0, |sum, &count| sum.wrapping_add(count))
-    }
-
-    fn weight(&self) -> f64 {
-        match self.height {
-            0 if !self.weighted => self.len() as f64,
-            0 => self.rows.floats(self.layout.width() - 1).iter().sum(),
-            _ => self.rows.floats(self.layout.key() + 1).iter().sum(),
-        }
-    }
-
-    /// The least and the greatest coordinate on one of the [bounded](RowLayout::bounded) axes.
-    pub fn extent(&self, axis: usize) -> (f64, f64) {
-        if self.is_leaf() && self.blocks.len() == 0 {
-            let column = self.rows.floats(axis + usize::from(axis >= self.layout.axes()));
-            return extent(column, column);
-        }
-        let boxes = self.boxes(axis);
-        extent(&boxes.data[boxes.low..][..boxes.len], &boxes.data[boxes.high..][..boxes.len])
-    }
-
-    /// The boxes of a branch's children or of a leaf's blocks, from a bounded axis on.
+    /// The child of this branch where `key` belongs: the last one whose first key is not after
+    /// it, or else the first child.
     #[inline(always)]
-    pub fn boxes(&self, axis: usize) -> Lanes<'_> {
-        let (table, first) = if self.is_leaf() {
-            (&self.blocks.boxes, 0)
-        } else {
-            (&self.rows, self.layout.key() + 3)
-        };
-        let (stride, len) = (table.stride(), table.len());
-        let low = (first + 2 * axis) * stride;
-        Lanes { data: table.all_floats(), low, high: low + stride, step: 2 * stride, len }
+    pub(super) fn child_for(&self, key: &[u64]) -> usize {
+        debug_assert!(!self.is_leaf());
+        self.rows_before(key, EqualKeys::Included).saturating_sub(1)
     }
 
-    /// Up to 64 points of a leaf, from a bounded axis on.
-    #[inline(always)]
-    pub fn points(&self, axis: usize, rows: Range<usize>) -> Lanes<'_> {
-        let step = self.rows.stride();
-        let low = (axis + usize::from(axis > 0)) * step + rows.start;
-        Lanes { data: self.rows.all_floats(), low, high: low, step, len: rows.len() }
-    }
-
-    /// Starts to load what lies in one of this node's [boxes](Self::boxes).
-    #[inline(always)]
-    pub fn prefetch(&self, lane: usize) {
-        if self.is_leaf() {
-            let (rows, data) = (self.block(lane), self.rows.all_floats().as_ptr().addr());
-            for column in 0..self.layout.key() {
-                prefetch(data + 8 * (column * self.rows.stride() + rows.start), 8 * rows.len());
-            }
-        } else if let Some(child) = self.links[lane].node.get() {
-            let hint = self.links[lane].hint.0.load(Relaxed);
-            prefetch(Arc::as_ptr(child).addr(), std::mem::offset_of!(Self, blobs));
-            prefetch((hint >> 16) as usize, hint as u16 as usize);
-        }
-    }
-
-    /// A copy raises the reference count of each child, and would wait for each in turn.
-    pub(super) fn prefetch_for_copy(&self) {
-        prefetch(self.links.as_ptr().addr(), size_of_val(&self.links[..]));
-        prefetch(self.rows.all_floats().as_ptr().addr(), self.rows.memory());
-        for child in self.links.iter().filter_map(|link| link.node.get()) {
-            prefetch(Arc::as_ptr(child).addr() - 2 * size_of::<usize>(), 1);
-        }
-    }
-
-    /// The rows of one of a leaf's blocks.
+    /// Appends a child to this branch.
     #[inline]
-    pub fn block(&self, block: usize) -> Range<usize> {
-        self.blocks.rows(block)
+    pub(super) fn push_child(&mut self, summary: &NodeSummary, link: Link) {
+        self.rows.push(summary.words());
+        self.links.push(link);
+        debug_assert!(self.parts_agree());
     }
 
-    /// How many rows lie under one of a branch's children.
+    /// Inserts a child into this branch, before the one at `index`.
     #[inline]
-    pub fn count_in(&self, child: usize) -> u64 {
-        self.rows.get(child, self.layout.key())
+    pub(super) fn insert_child(&mut self, index: usize, summary: &NodeSummary, link: Link) {
+        self.rows.insert(index, summary.words());
+        self.links.insert(index, link);
+        debug_assert!(self.parts_agree());
     }
 
-    /// The weight of the points under one of a branch's children.
-    #[inline]
-    pub fn weight_in(&self, child: usize) -> f64 {
-        f64::from_bits(self.rows.get(child, self.layout.key() + 1))
-    }
-
-    /// The weight of the rows of a leaf that `mask` selects from `first` on.
-    #[inline]
-    pub fn weight_of(&self, first: usize, mask: u64) -> f64 {
-        if !self.weighted {
-            return mask.count_ones().into();
-        }
-        set_bits(mask).map(|lane| self.row(first + lane).weight()).sum()
-    }
-
-    /// The least id in one of this node's [boxes](Self::boxes).
-    #[inline]
-    pub fn least_id_in(&self, lane: usize) -> u64 {
-        if !self.is_leaf() {
-            return self.rows.get(lane, self.layout.key() + 2);
-        }
-        self.rows.column(self.layout.axes())[self.block(lane)].iter().copied().min().unwrap_or(0)
-    }
-
-    /// Appends rows of another node of the same kind.
-    pub(super) fn extend(&mut self, from: &Self, rows: Range<usize>) {
+    /// Appends copies of some rows of another node. A leaf of points then needs
+    /// [`rebuild_blocks`](Self::rebuild_blocks).
+    pub(super) fn append_rows(&mut self, from: &Self, rows: Range<usize>) {
+        debug_assert_eq!(self.layout, from.layout);
+        debug_assert_eq!(self.height, from.height);
         self.rows.extend(&from.rows, rows.clone());
-        if self.holds_bytes() {
+        if self.is_leaf_with_bytes() {
             self.blobs.extend(&from.blobs, rows);
         } else if !self.is_leaf() {
             self.links.extend_from_slice(&from.links[rows]);
         }
+        // The new rows may lie outside the spans.
         self.spans.clear();
+        debug_assert!(self.parts_agree());
     }
 
-    /// Moves the first `len` rows to a new node, which has no blocks yet.
-    pub(super) fn take_front(&mut self, len: usize) -> Self {
+    /// Moves the first `len` rows to a new node. If they are leaves of points, both nodes need
+    /// [`rebuild_blocks`](Self::rebuild_blocks) before they are searched.
+    pub(super) fn split_off_front(&mut self, len: usize) -> Self {
+        debug_assert!((1..=self.len()).contains(&len), "the new node must have rows");
         let mut front = Self::new(self.layout, self.height);
-        front.extend(self, 0..len);
-        front.note_weights();
+        front.append_rows(self, 0..len);
+        front.refresh_weighted();
         self.remove_rows(0..len);
         self.spans.clear();
         front
     }
 
+    /// Removes rows with their bytes or links. It neither frees children nor updates blocks.
     pub(super) fn remove_rows(&mut self, rows: Range<usize>) {
         self.rows.remove(rows.clone());
-        if self.holds_bytes() {
+        if self.is_leaf_with_bytes() {
             self.blobs.remove(rows);
         } else if !self.is_leaf() {
             self.links.drain(rows);
         }
+        debug_assert!(self.parts_agree());
     }
 
-    pub(super) fn note_weights(&mut self) {
-        if self.is_leaf() && self.layout.is_spatial() {
-            let weights = self.rows.column(self.layout.width() - 1);
-            self.weighted = weights.iter().fold(0, |any, word| any | (word ^ 1f64.to_bits())) != 0;
+    fn refresh_weighted(&mut self) {
+        if self.is_leaf_of_points() {
+            let weights = self.rows.column(self.layout.weight_column());
+            // A fold with no early exit is vectorised, which `any` would not be.
+            let differing_bits = weights.iter().fold(0, |bits, word| bits | (word ^ UNIT_WEIGHT));
+            self.weighted = differing_bits != 0;
         }
     }
 
-    /// Prepares a leaf of points for searching.
-    pub(super) fn index(&mut self) {
-        if self.is_leaf() && self.layout.is_spatial() {
-            self.note_weights();
-            self.blocks = Blocks::build(self.layout, &self.rows);
+    /// Computes what a leaf of points derives from its rows for searches: `blocks` and `weighted`.
+    /// Other nodes have nothing of the kind.
+    pub(super) fn rebuild_blocks(&mut self) {
+        if self.is_leaf_of_points() {
+            self.refresh_weighted();
+            self.blocks = LeafBlocks::build(self.layout, &self.rows);
         }
-    }
-}
-
-fn least(words: &[u64]) -> u64 {
-    let mut least = u64::MAX;
-    // The compiler vectorises this for each instruction set.
-    dispatch!(Level::new(), _simd => for &word in words {
-        least = least.min(word);
-    });
-    least
-}
-
-/// One row of a leaf.
-#[derive(Clone, Copy)]
-pub struct Row<'a> {
-    node: &'a Node,
-    index: usize,
-}
-
-impl<'a> Row<'a> {
-    #[inline(always)]
-    pub fn word(self, column: usize) -> u64 {
-        self.node.rows.get(self.index, column)
-    }
-
-    #[inline]
-    pub fn width(self) -> usize {
-        self.node.rows.width()
-    }
-
-    #[inline]
-    pub fn words(self) -> Words {
-        (0..self.node.rows.width()).map(|column| self.word(column)).collect()
-    }
-
-    #[inline]
-    pub fn bytes(self) -> &'a [u8] {
-        self.node.blobs.get(self.index)
-    }
-
-    #[inline(always)]
-    pub fn coordinates(self, columns: Range<usize>) -> Position {
-        Position::from_fn(columns.len(), |axis| f64::from_bits(self.word(columns.start + axis)))
-    }
-
-    /// The part of the key that is in Q-order.
-    #[inline(always)]
-    pub fn site(self) -> Position {
-        self.coordinates(0..self.node.layout.axes())
-    }
-
-    #[inline(always)]
-    pub fn id(self) -> u64 {
-        self.word(self.node.layout.axes())
-    }
-
-    #[inline(always)]
-    pub fn position(self) -> Position {
-        self.coordinates(self.node.layout.position())
-    }
-
-    #[inline(always)]
-    pub fn weight(self) -> f64 {
-        if self.node.weighted {
-            f64::from_bits(self.word(self.node.layout.width() - 1))
-        } else {
-            1.0
-        }
-    }
-
-    /// Compares this row's key with one that may be cut short after its axes.
-    #[inline(always)]
-    pub fn compare(self, key: &[u64]) -> Ordering {
-        let layout = self.node.layout;
-        layout.compare_by(key.len().min(layout.key()), |word| (self.word(word), key[word]))
     }
 }

@@ -1,109 +1,94 @@
-//! A transaction's access to nodes: loading through the cache, changing, writing and freeing.
+//! How a snapshot or a transaction finds nodes. [`writeback`](super::writeback) has the other half
+//! of the [`Pager`]: how a transaction changes, writes and commits them.
+//!
+//! # Numbers and versions
+//!
+//! The store is one table of values by *number*, with atomic commits and snapshots of its own. A
+//! node keeps its number for life, so a change overwrites it, and it is the store that goes on
+//! showing the old value to older snapshots.
+//!
+//! Each write of any node also takes the next *version*, from one counter for the whole database.
+//! A version thus names one state of one node, which never changes. A parent records both for each
+//! child, as an [`Address`]: the number to find the child, and the version to find it in the cache
+//! and to be sure that the store has returned the right state.
+//!
+//! # Following a link
+//!
+//! ```text
+//! 1. the link itself     holds the node if it is dirty or directly linked     no lock
+//! 2. the cache           by version, shared by all snapshots                  a short lock
+//! 3. the store           by number: verified, decoded, and put in the cache
+//! ```
+//!
+//! A node that is missing, of another version, of another tree or at the wrong height is reported
+//! as `Damaged`. Since heights must fall by one, no file can lead a descent in a circle.
 
-use std::path::Path;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex};
 
-use super::cache::Charge;
-use super::node::Link;
-use super::{Cache, Node, NodeRef, RowLayout};
+use super::link::Link;
+use super::writeback::WriteState;
+use super::{Node, NodeRef, RowLayout, Storage};
 use crate::error::{Error, Result};
 use crate::store::frame::Address;
-use crate::store::{Batch, Reader, Spill, Store, Writer};
-use crate::sync::lock;
+use crate::store::{Reader, Writer};
 
-/// What all transactions of a database share.
-pub struct Storage {
-    pub store: Store,
-    pub cache: Cache,
-    /// Where temporary files go.
-    pub folder: Arc<Path>,
-    /// The bytes that one sort may use.
-    pub sort_memory: usize,
-    /// The bytes that a transaction's changed nodes may use.
-    pub dirty_memory: usize,
-}
-
-impl Storage {
-    pub fn spill(&self, budget: usize) -> Spill {
-        Spill::new(self.folder.clone(), budget, (self.sort_memory / 8).max(1 << 19))
-    }
-}
-
+/// The access of one snapshot or one write transaction to the nodes of all trees.
 pub struct Pager {
-    // Declared first, so that the transaction ends before its store can close.
-    source: Source,
-    dirty: AtomicUsize,
+    // Declared before `storage` and so dropped before it: the store's transaction must end before
+    // the store can close.
+    pub(super) access: StoreAccess,
+    /// About how much memory the nodes take that have become dirty since the count was last reset.
+    pub(super) dirty_bytes: AtomicUsize,
     pub storage: Arc<Storage>,
 }
 
-enum Source {
+pub(super) enum StoreAccess {
     Snapshot(Reader),
-    /// Empty once the transaction has ended.
-    Transaction(Box<Mutex<Option<Writing>>>),
-}
-
-struct Writing {
-    writer: Writer,
-    batch: Batch,
-    first_version: u64,
-    next_version: u64,
-    /// Committed versions that this transaction replaces.
-    retired: Vec<u64>,
+    /// It holds `None` once the transaction has been committed or rolled back. The lock is there
+    /// because parallel searches within the transaction load nodes through it.
+    Transaction(Box<Mutex<Option<WriteState>>>),
 }
 
 impl Pager {
+    /// Begins a snapshot of the latest commit.
     pub fn reading(storage: Arc<Storage>) -> Result<Self> {
-        let source = Source::Snapshot(storage.store.begin_read()?);
-        Ok(Self { source, dirty: AtomicUsize::new(0), storage })
+        let access = StoreAccess::Snapshot(storage.store.begin_read()?);
+        Ok(Self { access, dirty_bytes: AtomicUsize::new(0), storage })
     }
 
-    /// `first_version` is above every stored number and version.
+    /// Takes over the store's write transaction. `first_version` must be above every stored version.
     pub fn writing(storage: Arc<Storage>, writer: Writer, first_version: u64) -> Self {
-        let (batch, retired) = (Batch::default(), Vec::new());
-        let writing =
-            Writing { writer, batch, first_version, next_version: first_version, retired };
-        let source = Source::Transaction(Box::new(Mutex::new(Some(writing))));
-        Self { source, dirty: AtomicUsize::new(0), storage }
+        let state = WriteState::new(writer, first_version);
+        let access = StoreAccess::Transaction(Box::new(Mutex::new(Some(state))));
+        Self { access, dirty_bytes: AtomicUsize::new(0), storage }
     }
 
-    fn write<T>(&self, change: impl FnOnce(&mut Writing) -> Result<T>) -> Result<T> {
-        match &self.source {
-            Source::Snapshot(_) => Err(Error::ReadOnly),
-            Source::Transaction(state) => {
-                change(lock(state).as_mut().ok_or(Error::TransactionFailed)?)
-            }
-        }
-    }
-
-    /// Reads a value from the store, past the cache.
+    /// Reads a value from the store, past the cache. A transaction sees what it has written.
     pub fn read<T>(
         &self,
         number: u64,
         decode: impl FnOnce(Address, &[u8]) -> Result<T>,
     ) -> Result<T> {
-        match &self.source {
-            Source::Snapshot(reader) => reader.get(number, decode),
-            Source::Transaction(_) => {
-                // Decode a copy, so that other threads need not wait for the lock.
-                let (address, body) = self.write(|writing| {
-                    writing.writer.apply(&mut writing.batch)?;
-                    writing.writer.get(number, |address, body| Ok((address, body.to_vec())))
-                })?;
+        match &self.access {
+            StoreAccess::Snapshot(reader) => reader.get(number, decode),
+            StoreAccess::Transaction(_) => {
+                // A copy is decoded, so that other threads need not wait for the lock meanwhile.
+                let (address, body) = self.with_write_state(|state| state.read_copy(number))?;
                 decode(address, &body)
             }
         }
     }
 
-    /// How many values a snapshot has.
+    /// How many values the store has, the head included. Only a snapshot can tell.
     pub fn stored_values(&self) -> Result<Option<u64>> {
-        match &self.source {
-            Source::Snapshot(reader) => reader.len().map(Some),
-            Source::Transaction(_) => Ok(None),
+        match &self.access {
+            StoreAccess::Snapshot(reader) => reader.len().map(Some),
+            StoreAccess::Transaction(_) => Ok(None),
         }
     }
 
-    /// Reads a node from the store, past the cache, with the size of its body.
+    /// Reads a node from the store, past the cache. Returns it with its encoded size.
     pub(super) fn read_node(&self, address: Address, layout: RowLayout) -> Result<(Node, usize)> {
         self.read(address.number, |found, body| {
             if found != address {
@@ -113,8 +98,9 @@ impl Pager {
         })
     }
 
-    /// The node behind a link. A root's height is not known beforehand.
-    pub(super) fn fetch(
+    /// The node behind a link, which is left as it is. `height` is the height that the node must
+    /// have, or `None` for a root, whose height nothing else records.
+    pub(super) fn load(
         &self,
         link: &Link,
         layout: RowLayout,
@@ -123,193 +109,62 @@ impl Pager {
         if let Some(node) = link.node.get() {
             return Ok(node.clone());
         }
+        // A dirty link without its node is a poisoned one.
         if link.is_dirty() {
             return Err(Error::TransactionFailed);
         }
-        let (cache, address) = (&self.storage.cache, link.address);
+        let cache = &self.storage.cache;
+        let address = link.address;
         let node = match cache.get(address.version) {
             Some(node) => node,
             None => {
-                let node = Arc::new(self.read_node(address, layout)?.0);
+                let (node, _size) = self.read_node(address, layout)?;
+                let node = Arc::new(node);
                 cache.insert(address.version, node.clone());
                 node
             }
         };
+        // The layout is compared too, because a damaged parent can name the version of a node that
+        // another tree has put in the cache.
         if node.layout != layout || height.is_some_and(|height| height != node.height) {
             return Err(Error::damaged(format_args!("node {} is out of place", address.number)));
         }
         Ok(node)
     }
 
+    /// The node behind the link to a root. A root is always linked directly, whatever the budget.
     #[inline]
     pub(super) fn root<'a>(&self, link: &'a Link, layout: RowLayout) -> Result<&'a Node> {
         if let Some(node) = link.node.get() {
             return Ok(node);
         }
-        let node = self.fetch(link, layout, None)?;
+        let node = self.load(link, layout, None)?;
         Ok(link.node.get_or_init(|| node))
     }
 
+    /// One of a branch's children.
     #[inline]
     pub fn child<'a>(&self, branch: &NodeRef<'a>, index: usize) -> Result<NodeRef<'a>> {
+        debug_assert!(!branch.is_leaf());
+        // A child can be borrowed only from a branch that is itself borrowed from the tree.
         if let NodeRef::Borrowed(branch) = branch
             && let Some(child) = branch.links[index].node.get()
         {
             return Ok(NodeRef::Borrowed(child));
         }
-        self.unlinked_child(branch, index).map(NodeRef::Shared)
+        self.load_and_link_child(branch, index).map(NodeRef::Shared)
     }
 
+    /// Loads a child, and links it directly for the next reader if the cache's budget allows.
     #[cold]
-    fn unlinked_child(&self, branch: &Node, index: usize) -> Result<Arc<Node>> {
+    fn load_and_link_child(&self, branch: &Node, index: usize) -> Result<Arc<Node>> {
         let link = &branch.links[index];
-        let child = self.fetch(link, branch.layout, Some(branch.height - 1))?;
-        if link.node.get().is_none() && self.storage.cache.admits_link(&child) {
-            link.hint.note(link.node.get_or_init(|| child.clone()));
+        let child = self.load(link, branch.layout, Some(branch.child_height()))?;
+        if link.node.get().is_none() && self.storage.cache.reserve_direct_link(&child) {
+            // Another thread may link its own copy first, and the hint must be for that one.
+            let linked = link.node.get_or_init(|| child.clone());
+            link.hint.point_at(linked);
         }
         Ok(child)
-    }
-
-    /// The node behind a link, copied if anyone else can see it, and marked as changed.
-    pub(super) fn edit<'a>(
-        &self,
-        link: &'a mut Link,
-        layout: RowLayout,
-        height: Option<u8>,
-    ) -> Result<&'a mut Node> {
-        if !link.is_dirty() {
-            let node = self.fetch(link, layout, height)?;
-            node.prefetch_for_copy();
-            self.note_dirty(&node);
-            self.write(|writing| {
-                self.retire(writing, link.address.version);
-                Ok(())
-            })?;
-            link.address.version = 0;
-            link.node = node.into();
-        }
-        let node = Arc::make_mut(link.node.get_mut().ok_or(Error::TransactionFailed)?);
-        node.charge = Charge::default();
-        Ok(node)
-    }
-
-    pub(super) fn note_dirty(&self, node: &Node) {
-        self.dirty.fetch_add(node.memory(), Relaxed);
-    }
-
-    pub fn is_over_budget(&self) -> bool {
-        self.dirty.load(Relaxed) > self.storage.dirty_memory
-    }
-
-    /// Whether the changed nodes have outgrown their budget. A yes starts the count again, so the
-    /// caller must flush.
-    pub fn must_flush(&self) -> bool {
-        let full = self.is_over_budget();
-        if full {
-            self.dirty.store(0, Relaxed);
-        }
-        full
-    }
-
-    fn retire(&self, writing: &mut Writing, version: u64) {
-        if version >= writing.first_version {
-            self.storage.cache.remove(version);
-        } else if version != 0 {
-            writing.retired.push(version);
-        }
-    }
-
-    /// Gives up a node that no parent refers to any longer.
-    pub(super) fn free(&self, address: Address) -> Result<()> {
-        if address.number == 0 {
-            return Ok(());
-        }
-        self.write(|writing| {
-            self.retire(writing, address.version);
-            writing.batch.remove(address.number);
-            Ok(())
-        })
-    }
-
-    /// Writes the changed nodes at and below `link`, and leaves them in the cache.
-    pub(super) fn flush(&self, link: &mut Link) -> Result<()> {
-        self.store(link, true)
-    }
-
-    /// Writes a node, and the changed ones below it. Without `keep` it leaves memory.
-    pub(super) fn store(&self, link: &mut Link, keep: bool) -> Result<()> {
-        if !link.is_dirty() {
-            return Ok(());
-        }
-        let mut node = link.node.take().ok_or(Error::TransactionFailed)?;
-        if !node.is_leaf() || !node.spans.is_empty() {
-            let node = Arc::make_mut(&mut node);
-            node.spans = Vec::new();
-            node.links.iter_mut().try_for_each(|child| self.flush(child))?;
-        }
-        link.address = self.write(|writing| {
-            let version = writing.next_version;
-            writing.next_version += 1;
-            let number = Some(link.address.number).filter(|&number| number != 0);
-            let address = writing.batch.put_as(number, version, |out| node.encode(out));
-            if writing.batch.is_full() {
-                writing.writer.apply(&mut writing.batch)?;
-            }
-            Ok(address)
-        })?;
-        if keep {
-            // No reader can ask for this version until the commit has succeeded.
-            self.storage.cache.insert(link.address.version, node.clone());
-            if self.storage.cache.admits_link(&node) {
-                link.hint.note(&node);
-                link.node = node.into();
-            }
-        }
-        Ok(())
-    }
-
-    /// Hands the waiting nodes to the store.
-    pub(super) fn drain(&self) -> Result<()> {
-        self.write(|writing| writing.writer.apply(&mut writing.batch))
-    }
-
-    /// Writes value 0, whose version is then the highest, and commits.
-    pub fn commit(&self, head: &[u8], sync: bool) -> Result<()> {
-        self.write(|writing| {
-            let address = Address { number: 0, version: writing.next_version };
-            writing.batch.put(address, |out| out.extend_from_slice(head));
-            writing.writer.apply(&mut writing.batch)
-        })?;
-        let Writing { writer, retired, first_version, .. } =
-            self.end().ok_or(Error::TransactionFailed)?;
-        let cache = &self.storage.cache;
-        let forget = || retired.iter().for_each(|&version| cache.remove(version));
-        // Freeing many nodes takes about as long as the disk does, so the two overlap. If the
-        // commit fails, they are only read again.
-        let outcome = match retired.len() {
-            ..256 => writer.commit(sync).inspect(|()| forget()),
-            _ => rayon::in_place_scope(|scope| {
-                scope.spawn(|_| forget());
-                writer.commit(sync)
-            }),
-        };
-        outcome.inspect_err(|_| cache.remove_from(first_version))
-    }
-
-    /// Ends the transaction without a commit, unless it has ended.
-    pub fn roll_back(&self) {
-        // The writer is dropped last, so the next one cannot meet these versions in the cache.
-        if let Some(writing) = self.end()
-            && writing.next_version > writing.first_version
-        {
-            self.storage.cache.remove_from(writing.first_version);
-        }
-    }
-
-    fn end(&self) -> Option<Writing> {
-        match &self.source {
-            Source::Snapshot(_) => None,
-            Source::Transaction(state) => lock(state).take(),
-        }
     }
 }
