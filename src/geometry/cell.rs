@@ -4,6 +4,7 @@ use std::hash::{Hash, Hasher};
 
 use super::Position;
 use super::qorder::{self, ROOT_LEVEL, SITE_LEVEL};
+use crate::limits::DIMENSIONS;
 
 /// A cube of the quadtree's grid: a level and a corner.
 ///
@@ -43,15 +44,18 @@ impl Cell {
 
     /// The least and the greatest `f64` that the cell holds on each axis.
     pub fn bounds(&self) -> (Position, Position) {
-        let (axes, last) = (self.corner.len(), self.last());
-        let first = if self.level == ROOT_LEVEL { [f64::MAX; 8] } else { *self.corner.padded() };
+        let axes = self.corner.len();
+        let last = self.last();
+        // The root's last site in Q-order is the most negative one, and its corner is no bound.
+        let first =
+            if self.level == ROOT_LEVEL { [f64::MAX; DIMENSIONS] } else { *self.corner.padded() };
         (
             Position::from_fn(axes, |axis| first[axis].min(last[axis])),
             Position::from_fn(axes, |axis| first[axis].max(last[axis])),
         )
     }
 
-    /// The cell at `level` that holds `site`.
+    /// The cell at `level` that holds `site`, which is given as the bits of its coordinates.
     #[inline]
     pub(crate) fn at(site: &[u64], level: i32) -> Self {
         let corner = |axis| f64::from_bits(qorder::cell_range(site[axis], level).0);

@@ -32,7 +32,7 @@ pub(crate) fn is_extreme(site: &[f64]) -> bool {
     site.iter().any(|x| *x != 0.0 && !(1e-100..=1e140).contains(&x.abs()))
 }
 
-/// A metric, ready to measure in one space.
+/// A metric in one space. It computes keys, and converts between keys and distances.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct DistanceMeasure {
     norm: Norm,
@@ -74,12 +74,13 @@ impl DistanceMeasure {
         kernels::specialize(self.norm, self.axes, work)
     }
 
+    /// The key between two sites.
     #[inline]
     pub fn key(&self, a: &Position, b: &Position) -> f64 {
         self.norm.key(self.axes, |axis| (a.padded()[axis] - b.padded()[axis]).abs())
     }
 
-    /// The key of some gaps, of which those beyond the measure's axes are zero.
+    /// The key of the gaps on each axis. Those beyond the measure's own axes must be zero.
     #[inline(always)]
     pub fn key_of<const D: usize>(&self, gaps: [f64; D]) -> f64 {
         if self.sums_squares() {
@@ -88,6 +89,7 @@ impl DistanceMeasure {
         self.norm.key(D, |axis| gaps[axis])
     }
 
+    /// Whether keys are squared Euclidean distances.
     #[inline(always)]
     pub fn sums_squares(&self) -> bool {
         self.norm == Norm::Squares
@@ -97,27 +99,36 @@ impl DistanceMeasure {
     /// of both exchanged, it is the greatest.
     #[inline]
     pub fn key_between_boxes(&self, a: [&Position; 2], b: [&Position; 2]) -> f64 {
-        self.norm
-            .key(self.axes, |axis| (a[0][axis] - b[1][axis]).max(b[0][axis] - a[1][axis]).max(0.0))
+        let [a_low, a_high] = a;
+        let [b_low, b_high] = b;
+        let gap =
+            |axis: usize| (a_low[axis] - b_high[axis]).max(b_low[axis] - a_high[axis]).max(0.0);
+        self.norm.key(self.axes, gap)
     }
 
-    /// The distance through the space of the sites: on the globe, the chord.
+    /// The straight-line distance between sites that have this key. On the globe it is the chord.
     #[inline]
     pub fn straight(&self, key: f64) -> f64 {
         if self.norm == Norm::Squares { key.sqrt() } else { key }
     }
 
+    /// The distance that queries report for a key. On the globe it is in great-circle metres.
     #[inline]
     pub fn distance(&self, key: f64) -> f64 {
         if self.globe { sphere::metres(self.straight(key)) } else { self.straight(key) }
     }
 
+    /// The distance that queries report between two sites.
     #[inline]
     pub fn between(&self, a: &Position, b: &Position) -> f64 {
         self.distance(self.key(a, b))
     }
 
     /// The greatest key whose distance is at most `distance`, which is not negative.
+    ///
+    /// Comparing a key with this limit thus agrees exactly with comparing the reported distance.
+    /// Inverting the formula would round, so that only gives a guess, which a bisection on the bits
+    /// of the key makes exact.
     pub fn limit(&self, distance: f64) -> f64 {
         let fits = |bits: u64| self.distance(f64::from_bits(bits)) <= distance;
         let top = f64::INFINITY.to_bits();
@@ -127,7 +138,10 @@ impl DistanceMeasure {
             _ => return f64::INFINITY,
         };
         let guess = if self.norm == Norm::Squares { straight * straight } else { straight };
-        let (mut low, mut high) = (guess.to_bits().saturating_sub(8), top.min(guess.to_bits() + 8));
+        // The bisection needs a `low` that fits and a `high` that does not. They are mostly within
+        // a few steps of the guess.
+        let mut low = guess.to_bits().saturating_sub(8);
+        let mut high = top.min(guess.to_bits() + 8);
         if !fits(low) {
             low = 0;
         }
@@ -136,7 +150,11 @@ impl DistanceMeasure {
         }
         while high - low > 1 {
             let middle = low + (high - low) / 2;
-            *(if fits(middle) { &mut low } else { &mut high }) = middle;
+            if fits(middle) {
+                low = middle;
+            } else {
+                high = middle;
+            }
         }
         f64::from_bits(low)
     }

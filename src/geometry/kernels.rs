@@ -1,13 +1,18 @@
 //! SIMD kernels, chosen for the processor at run time.
 //!
-//! One kernel serves every search by distance: it measures the gap from a probe box to each of up to 64
-//! boxes stored column by column. A point is a box whose sides coincide. Exchanging low and high
-//! sides turns the nearest gap into the farthest, or into a test of containment. Sums run in
-//! axis order without fused operations, so every instruction set gives the scalar result.
+//! One kernel serves every search by distance. A *scan* measures the gap from a probe box to each
+//! of up to 64 boxes, its *lanes*, and combines the gaps on all axes into a key for each. It
+//! returns a *mask*, with a bit set for each lane whose key is within a limit.
+//!
+//! A point is a box whose sides coincide. Exchanging the low and the high sides turns the nearest
+//! gap into the farthest, or a test of overlap into one of containment.
+//!
+//! Sums run in axis order without fused operations, so every instruction set gives the bits of the
+//! scalar result.
 
 use fearless_simd::{Level, dispatch, f64x8, mask64x8, prelude::*, u64x8};
 
-use super::Position;
+use super::{Position, scale_for_squaring};
 use crate::limits::DIMENSIONS;
 
 /// The most boxes or points in one scan.
@@ -19,8 +24,11 @@ pub const BLOCK_LANES: usize = 16;
 /// One key for each lane of a scan.
 pub type Keys = [f64; LANES];
 
-/// Boxes in columns. `data` must be readable up to [`BLOCK_LANES`] values past the start of each
-/// column, and seven past its end.
+/// Boxes, stored with one column for each side of each axis. The low side of lane `i` on axis `a`
+/// is `data[low + a * step + i]`, and the high side likewise. For points, `low` equals `high`.
+///
+/// Kernels load whole vectors. So `data` must be readable up to [`BLOCK_LANES`] values past the
+/// start of each column, and seven past its end.
 #[derive(Clone, Copy)]
 pub struct Lanes<'a> {
     pub data: &'a [f64],
@@ -28,12 +36,15 @@ pub struct Lanes<'a> {
     pub low: usize,
     /// Where the high sides on the first axis start.
     pub high: usize,
-    /// From one axis to the next.
+    /// The distance in `data` from the column of one axis to that of the next.
     pub step: usize,
+    /// How many boxes there are.
     pub len: usize,
 }
 
 impl Lanes<'_> {
+    /// The same boxes with their low and high sides exchanged. A scan then gives the key of each
+    /// box's farthest corner.
     #[inline]
     pub fn flipped(self) -> Self {
         Self { low: self.high, high: self.low, ..self }
@@ -42,6 +53,7 @@ impl Lanes<'_> {
     /// The low and the high side of one box on one axis.
     #[inline]
     pub fn sides(&self, lane: usize, axis: usize) -> (f64, f64) {
+        debug_assert!(lane < self.len);
         let at = axis * self.step + lane;
         (self.data[self.low + at], self.data[self.high + at])
     }
@@ -75,15 +87,15 @@ impl<'a> Probe<'a> {
 /// How the gaps on each axis combine into a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Norm {
+    /// The square of the Euclidean length.
     Squares,
+    /// The L1 length.
     Sum,
+    /// The L∞ length.
     Greatest,
     /// The Euclidean length, without overflow or underflow on the way. It has no SIMD form.
     Scaled,
 }
-
-/// 2^600: the exact factor between lengths whose squares are unsafe and those whose squares are safe.
-pub const UP: f64 = f64::from_bits((1023 + 600) << 52);
 
 impl Norm {
     #[inline]
@@ -94,11 +106,7 @@ impl Norm {
             Self::Sum => gaps().fold(0.0, |sum, gap| sum + gap),
             Self::Greatest => gaps().fold(0.0, f64::max),
             Self::Scaled => {
-                let scale = match gaps().fold(0.0, f64::max) {
-                    1e150.. => 1.0 / UP,
-                    ..1e-120 => UP,
-                    _ => 1.0,
-                };
+                let scale = scale_for_squaring(gaps().fold(0.0, f64::max));
                 gaps().fold(0.0, |sum, gap| sum + (gap * scale) * (gap * scale)).sqrt() / scale
             }
         }
@@ -131,7 +139,7 @@ pub fn prefetch(address: usize, bytes: usize) {
 /// The kernels that a search is written against, so that it can be compiled for one instruction
 /// set and one number of axes.
 pub trait DistanceKernel: Copy {
-    /// Runs code in which this kernel's kernels can be inlined.
+    /// Runs code with the kernel's instruction set enabled, so that its methods can be inlined.
     fn run<T>(self, code: impl FnOnce() -> T) -> T;
 
     /// Writes the key from `probe` to each lane, and returns the lanes at most `limit`.
@@ -149,7 +157,8 @@ pub trait DistanceKernel: Copy {
     /// The lanes of `open` whose keys are at most `limit`.
     fn within<const N: usize>(self, keys: &[f64; N], open: u64, limit: f64) -> u64;
 
-    /// The lane of `open`, which has one, with the least key, not counting a key's last seven bits.
+    /// The lane of `open` with the least key. `open` must not be empty. Keys that differ only in
+    /// their last seven bits count as equal, and the lowest such lane wins.
     fn least<const N: usize>(self, keys: &[f64; N], open: u64) -> usize;
 }
 
@@ -162,13 +171,18 @@ pub trait KernelTask {
 
 /// Any norm in any dimension, chosen again at each call.
 #[derive(Clone, Copy)]
-struct General(Norm, usize);
+struct GeneralKernel {
+    norm: Norm,
+    axes: usize,
+}
 
 /// Sums of squares over `AXES` axes.
 #[derive(Clone, Copy)]
-struct Squares<S, const AXES: usize>(S);
+struct SquaresKernel<S, const AXES: usize> {
+    simd: S,
+}
 
-impl DistanceKernel for General {
+impl DistanceKernel for GeneralKernel {
     #[inline(always)]
     fn run<T>(self, code: impl FnOnce() -> T) -> T {
         code()
@@ -176,7 +190,7 @@ impl DistanceKernel for General {
 
     #[inline(always)]
     fn scan(self, lanes: Lanes, probe: Probe, limit: f64, keys: &mut Keys) -> u64 {
-        scan(self.0, self.1, lanes, probe, limit, keys)
+        scan(self.norm, self.axes, lanes, probe, limit, keys)
     }
 
     #[inline(always)]
@@ -187,7 +201,7 @@ impl DistanceKernel for General {
         limit: f64,
         keys: &mut [f64; BLOCK_LANES],
     ) -> u64 {
-        scan(self.0, self.1, lanes, probe, limit, keys)
+        scan(self.norm, self.axes, lanes, probe, limit, keys)
     }
 
     #[inline(always)]
@@ -201,15 +215,15 @@ impl DistanceKernel for General {
     }
 }
 
-impl<S: Simd, const AXES: usize> DistanceKernel for Squares<S, AXES> {
+impl<S: Simd, const AXES: usize> DistanceKernel for SquaresKernel<S, AXES> {
     #[inline(always)]
     fn run<T>(self, code: impl FnOnce() -> T) -> T {
-        self.0.vectorize(code)
+        self.simd.vectorize(code)
     }
 
     #[inline(always)]
     fn scan(self, lanes: Lanes, probe: Probe, limit: f64, keys: &mut Keys) -> u64 {
-        scan_simd(self.0, Norm::Squares, AXES, lanes, probe, limit, keys)
+        scan_simd(self.simd, Norm::Squares, AXES, lanes, probe, limit, keys)
     }
 
     #[inline(always)]
@@ -220,12 +234,14 @@ impl<S: Simd, const AXES: usize> DistanceKernel for Squares<S, AXES> {
         limit: f64,
         keys: &mut [f64; BLOCK_LANES],
     ) -> u64 {
+        debug_assert!(lanes.low == lanes.high && lanes.len <= BLOCK_LANES, "not a block of points");
         // A loop of fixed length has no branch to mispredict.
-        let mut sums = [f64x8::splat(self.0, 0.0); BLOCK_LANES / 8];
+        let mut sums = [f64x8::splat(self.simd, 0.0); BLOCK_LANES / 8];
         for axis in 0..AXES {
             let column = &lanes.data[lanes.low + axis * lanes.step..][..BLOCK_LANES];
             for (sum, values) in sums.iter_mut().zip(column.chunks_exact(8)) {
-                let gap = f64x8::from_slice(self.0, values) - f64x8::splat(self.0, probe.low[axis]);
+                let gap =
+                    f64x8::from_slice(self.simd, values) - f64x8::splat(self.simd, probe.low[axis]);
                 *sum = if axis == 0 { gap * gap } else { *sum + gap * gap };
             }
         }
@@ -239,30 +255,36 @@ impl<S: Simd, const AXES: usize> DistanceKernel for Squares<S, AXES> {
     fn within<const N: usize>(self, keys: &[f64; N], open: u64, limit: f64) -> u64 {
         // Few leaves have blocks in the upper half of the lanes.
         if N == LANES && open >> (LANES / 2) == 0 {
-            return open & within_simd(self.0, &keys[..N / 2], limit);
+            return open & within_simd(self.simd, &keys[..N / 2], limit);
         }
-        open & within_simd(self.0, keys, limit)
+        open & within_simd(self.simd, keys, limit)
     }
 
     #[inline(always)]
     fn least<const N: usize>(self, keys: &[f64; N], open: u64) -> usize {
         if N == LANES && open >> (LANES / 2) == 0 {
-            return least_simd(self.0, &keys[..N / 2], open);
+            return least_simd(self.simd, &keys[..N / 2], open);
         }
-        least_simd(self.0, keys, open)
+        least_simd(self.simd, keys, open)
     }
 }
 
+/// Runs `work` with the fastest kernel for a norm and a number of axes on this processor.
 #[inline(always)]
 pub fn specialize<M: KernelTask>(norm: Norm, axes: usize, work: M) -> M::Output {
     match (norm, axes) {
-        (Norm::Squares, 2) => dispatch!(Level::new(), simd => work.with(Squares::<_, 2>(simd))),
-        (Norm::Squares, 3) => dispatch!(Level::new(), simd => work.with(Squares::<_, 3>(simd))),
-        _ => work.with(General(norm, axes)),
+        (Norm::Squares, 2) => {
+            dispatch!(Level::new(), simd => work.with(SquaresKernel::<_, 2> { simd }))
+        }
+        (Norm::Squares, 3) => {
+            dispatch!(Level::new(), simd => work.with(SquaresKernel::<_, 3> { simd }))
+        }
+        _ => work.with(GeneralKernel { norm, axes }),
     }
 }
 
-/// Drops the lanes of `open` whose keys exceed `limit`, and takes out the [least](DistanceKernel::least).
+/// Drops the lanes of `open` whose keys exceed `limit`, and takes out the
+/// [least](DistanceKernel::least).
 #[inline]
 pub fn take_least(keys: &Keys, open: &mut u64, limit: f64) -> Option<usize> {
     dispatch!(Level::new(), simd => {
@@ -285,22 +307,28 @@ fn within_simd<S: Simd>(simd: S, keys: &[f64], limit: f64) -> u64 {
 
 #[inline(always)]
 fn least_simd<S: Simd>(simd: S, keys: &[f64], open: u64) -> usize {
-    // Keys are not negative, so their bits order as they do, and can carry the lane along. Halved
-    // and raised by one in the exponent they are normal floats, whose minimum is one instruction
-    // on every processor, as that of 64-bit integers is not.
+    debug_assert_ne!(open, 0, "no lane is open");
+    // Keys are not negative, so their bits order as they do. Each key's bits are shifted right by
+    // one, and the lowest six are replaced by its lane, so the minimum also tells the lane. Adding
+    // one to the exponent makes all of these normal floats. The minimum of floats is one
+    // instruction on every processor, and that of 64-bit integers is not.
+    const LANE_BITS: u64 = LANES as u64 - 1;
+    const EXPONENT_ONE: u64 = 1 << 52;
     let none = f64x8::splat(simd, f64::INFINITY);
-    let mut lanes = u64x8::from_slice(simd, &[0, 1, 2, 3, 4, 5, 6, 7]) + (1 << 52);
+    let mut lanes = u64x8::from_slice(simd, &[0, 1, 2, 3, 4, 5, 6, 7]) + EXPONENT_ONE;
+    // Two running minima do not wait for each other.
     let mut least = [none; 2];
     for (group, keys) in keys.chunks_exact(8).enumerate() {
         let live = mask64x8::from_bitmask(simd, open >> (8 * group) & 0xff);
         let bits: u64x8<S> = f64x8::from_slice(simd, keys).bitcast();
-        let tagged: f64x8<S> = (((bits >> 1) & !63) + lanes).bitcast();
+        let tagged: f64x8<S> = (((bits >> 1) & !LANE_BITS) + lanes).bitcast();
         least[group % 2] = least[group % 2].min(live.select(tagged, none));
         lanes += u64x8::splat(simd, 8);
     }
     least[0].min(least[1]).reduce_min().to_bits() as usize % keys.len()
 }
 
+/// Writes the key from `probe` to each lane, and returns the mask of the lanes at most `limit`.
 #[inline]
 pub fn scan(
     norm: Norm,
@@ -310,9 +338,11 @@ pub fn scan(
     limit: f64,
     keys: &mut [f64],
 ) -> u64 {
+    debug_assert!(lanes.len <= keys.len(), "a lane has no room for its key");
     if norm == Norm::Scaled {
         return scan_scalar(norm, axes, lanes, probe, limit, keys);
     }
+    // Constant arguments give the common cases loops of their own, with no branch on the norm.
     dispatch!(Level::new(), simd => match (norm, axes) {
         (Norm::Squares, 2) => scan_simd(simd, Norm::Squares, 2, lanes, probe, limit, keys),
         (Norm::Squares, 3) => scan_simd(simd, Norm::Squares, 3, lanes, probe, limit, keys),
@@ -403,19 +433,22 @@ mod tests {
     fn every_instruction_set_gives_the_scalar_keys() {
         let mut rng = fastrand::Rng::with_seed(2);
         for round in 0..3000 {
-            let (axes, len) = (rng.usize(2..=8), rng.usize(1..=LANES));
+            let axes = rng.usize(2..=8);
+            let len = rng.usize(1..=LANES);
             let norm = [Norm::Squares, Norm::Sum, Norm::Greatest][round % 3];
             let data: Vec<f64> =
                 (0..2 * axes * len + BLOCK_LANES).map(|_| rng.f64() - 0.5).collect();
             let lanes = Lanes { data: &data, low: 0, high: len, step: 2 * len, len };
             let [low, high] = [(); 2].map(|()| Position::from_fn(axes, |_| rng.f64() - 0.5));
-            let (probe, limit) = (Probe::spanning(&low, &high), rng.f64());
-            let (mut expected, mut found) = ([0.0; LANES], [0.0; LANES]);
+            let probe = Probe::spanning(&low, &high);
+            let limit = rng.f64();
+            let mut expected = [0.0; LANES];
+            let mut found = [0.0; LANES];
             let mask = scan_scalar(norm, axes, lanes, probe, limit, &mut expected);
             assert_eq!(scan(norm, axes, lanes, probe, limit, &mut found), mask);
             assert_eq!(found[..len], expected[..len]);
-            let (mut open, least) =
-                (lanes.all(), set_bits(mask).min_by_key(|&lane| expected[lane].to_bits() >> 7));
+            let mut open = lanes.all();
+            let least = set_bits(mask).min_by_key(|&lane| expected[lane].to_bits() >> 7);
             assert_eq!(take_least(&expected, &mut open, limit), least);
             assert_eq!(open | least.map_or(0, |lane| 1 << lane), mask);
             if norm == Norm::Squares {

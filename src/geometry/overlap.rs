@@ -1,4 +1,4 @@
-//! The SIMD kernel that tests boxes against a box, which takes no arithmetic.
+//! The SIMD kernel that tests boxes against a box, by comparisons alone.
 
 use fearless_simd::{Level, dispatch, f64x8, mask64x8, prelude::*};
 
@@ -15,16 +15,17 @@ pub fn overlapping(lanes: Lanes, min: &Position, max: &Position) -> u64 {
 fn overlapping_simd<S: Simd>(simd: S, lanes: Lanes, min: &Position, max: &Position) -> u64 {
     // A block takes a loop of fixed length, which has no branch to mispredict.
     let mask = match (min.len(), lanes.len <= BLOCK_LANES) {
-        (2, true) => test(simd, lanes, BLOCK_LANES / 8, &min[..2], max),
-        (2, false) => test(simd, lanes, lanes.len.div_ceil(8), &min[..2], max),
-        (3, true) => test(simd, lanes, BLOCK_LANES / 8, &min[..3], max),
-        _ => test(simd, lanes, lanes.len.div_ceil(8), min, max),
+        (2, true) => test_groups(simd, lanes, BLOCK_LANES / 8, &min[..2], max),
+        (2, false) => test_groups(simd, lanes, lanes.len.div_ceil(8), &min[..2], max),
+        (3, true) => test_groups(simd, lanes, BLOCK_LANES / 8, &min[..3], max),
+        _ => test_groups(simd, lanes, lanes.len.div_ceil(8), min, max),
     };
     mask & lanes.all()
 }
 
+/// Tests so many groups of eight lanes. The length of `min` is the number of axes.
 #[inline(always)]
-fn test<S: Simd>(simd: S, lanes: Lanes, groups: usize, min: &[f64], max: &Position) -> u64 {
+fn test_groups<S: Simd>(simd: S, lanes: Lanes, groups: usize, min: &[f64], max: &Position) -> u64 {
     let column = |start: usize, axis: usize| {
         &lanes.data[start + axis * lanes.step..].as_chunks::<8>().0[..groups]
     };
@@ -51,7 +52,8 @@ mod tests {
     fn every_instruction_set_gives_the_scalar_lanes() {
         let mut rng = fastrand::Rng::with_seed(4);
         for _ in 0..3000 {
-            let (axes, len) = (rng.usize(2..=8), rng.usize(1..=LANES));
+            let axes = rng.usize(2..=8);
+            let len = rng.usize(1..=LANES);
             // Small whole numbers make sides touch.
             let data: Vec<f64> =
                 (0..2 * axes * len + BLOCK_LANES).map(|_| rng.i8(-4..=4).into()).collect();

@@ -18,6 +18,8 @@ pub struct Position {
 impl Position {
     #[inline(always)]
     pub(crate) fn from_fn(len: usize, mut coordinate: impl FnMut(usize) -> f64) -> Self {
+        debug_assert!(len <= DIMENSIONS);
+        // The common lengths are spelt out, so that they take no loop.
         let coordinates = match len {
             2 => [coordinate(0), coordinate(1), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
             3 => [coordinate(0), coordinate(1), coordinate(2), 0.0, 0.0, 0.0, 0.0, 0.0],

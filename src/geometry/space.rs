@@ -37,7 +37,8 @@ impl Space {
     /// ```
     pub fn distance(self, a: impl ToPosition, b: impl ToPosition) -> Result<f64> {
         self.validate()?;
-        let (a, b) = (self.locate(&a)?, self.locate(&b)?);
+        let a = self.locate(&a)?;
+        let b = self.locate(&b)?;
         Ok(DistanceMeasure::new(self, Metric::L2, is_extreme(&a) || is_extreme(&b))?
             .between(&a, &b))
     }

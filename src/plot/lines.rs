@@ -13,38 +13,42 @@ const TOLERANCE: f64 = 0.25;
 /// How often a curve is halved at most.
 const HALVINGS: u32 = 10;
 
-pub(super) struct Lines<'a> {
+pub(super) struct LineLayer<'a> {
     window: &'a Window,
     pen: Pen,
     segments: Vec<[Pixel; 2]>,
-    /// Where segments go once they are many.
+    /// Once the segments are too many to stay marks, they are painted into this image.
     image: Option<Pixmap>,
 }
 
-impl<'a> Lines<'a> {
+impl<'a> LineLayer<'a> {
     pub fn new(window: &'a Window, pen: Pen) -> Self {
         Self { window, pen, segments: Vec::new(), image: None }
     }
 
     /// The shortest line between two positions.
     pub fn join(&mut self, a: &[f64], b: &[f64]) -> Result<()> {
-        if !self.window.slices(a, b) {
+        if !self.window.meets_slice(a, b) {
             return Ok(());
         }
-        let (a, b) = (self.window.flatten(a), self.window.flatten(b));
+        let a = self.window.project(a);
+        let b = self.window.project(b);
         if !self.window.globe {
             return self.straight(a, b);
         }
-        let (u, v) = (unit_vector(a[0], a[1]), unit_vector(b[0], b[1]));
+        let u = unit_vector(a[0], a[1]);
+        let v = unit_vector(b[0], b[1]);
         let arc = |t: f64| degrees([0, 1, 2].map(|axis| u[axis] + t * (v[axis] - u[axis])));
         self.halve(&arc, [(0.0, a), (1.0, b)], HALVINGS)
     }
 
-    /// A curve of longitudes and latitudes, from 0 to 1.
+    /// A curve of longitudes and latitudes, given as a function of a parameter from 0 to 1.
     pub fn curve(&mut self, curve: impl Fn(f64) -> [f64; 2]) -> Result<()> {
         self.halve(&curve, [0.0, 1.0].map(|t| (t, curve(t))), HALVINGS)
     }
 
+    /// Draws the part of a curve between two of its points, each given with its parameter. The part
+    /// is halved until it looks straight, at most `halvings` times.
     fn halve(
         &mut self,
         curve: &impl Fn(f64) -> [f64; 2],
@@ -52,7 +56,8 @@ impl<'a> Lines<'a> {
         halvings: u32,
     ) -> Result<()> {
         let middle = (0.5 * (s + t), curve(0.5 * (s + t)));
-        let (end, bend) = (beside(a, b), beside(a, middle.1));
+        let end = unwrapped(a, b);
+        let bend = unwrapped(a, middle.1);
         let straight = (0..2).all(|axis| {
             // An S-shaped curve passes through the middle of its chord, so long ones are halved.
             (end[axis] - a[axis]).abs() < 15.0
@@ -104,7 +109,7 @@ impl<'a> Lines<'a> {
 }
 
 /// `b`, with the longitude that is within 180 degrees of `a`'s.
-fn beside(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+fn unwrapped(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
     [b[0] - 360.0 * ((b[0] - a[0]) / 360.0).round(), b[1]]
 }
 
@@ -114,12 +119,13 @@ fn clip(mut a: [f64; 2], mut b: [f64; 2], size: [f64; 2]) -> Option<[[f64; 2]; 2
         if a[axis].max(b[axis]) < 0.0 || a[axis].min(b[axis]) > size[axis] {
             return None;
         }
-        // KernelTask from the other end keeps the precision when this one is very far away.
+        // Working from the other end keeps the precision when this one is very far away.
         let pull = |end: &mut [f64; 2], from: [f64; 2]| {
             let edge = end[axis].clamp(0.0, size[axis]);
             if edge != end[axis] {
                 let share = (edge - from[axis]) / (end[axis] - from[axis]);
-                (end[axis], end[other]) = (edge, from[other] + share * (end[other] - from[other]));
+                end[axis] = edge;
+                end[other] = from[other] + share * (end[other] - from[other]);
             }
         };
         pull(&mut a, b);

@@ -22,7 +22,9 @@ use crate::error::{Error, Result};
 use crate::geometry::{Position, ToPosition};
 use crate::query::Neighbor;
 use crate::store::deliver;
+use points::PointLayer;
 use scene::{Layer, Scene};
+use views::ViewLayers;
 use window::Window;
 
 /// What to draw of a collection. The points are always there, with axes, a legend and a scale.
@@ -151,12 +153,14 @@ impl Plot {
         if self.cells {
             layers.push(cells::draw(collection, window)?);
         }
-        let below = layers.len();
-        let (mut lines, highlights) = views::draw(self, collection, window)?;
-        layers.append(&mut lines);
+        let beneath_lines = layers.len();
+        let ViewLayers { lines, highlights } = views::draw(self, collection, window)?;
+        layers.extend(lines);
         // Dots would be lost under lines, and lines under a density.
-        let (points, dots) = points::draw(collection, window)?;
-        layers.insert(if dots { layers.len() } else { below }, points);
+        match points::draw(collection, window)? {
+            PointLayer::Dots(dots) => layers.push(dots),
+            PointLayer::Density(density) => layers.insert(beneath_lines, density),
+        }
         layers.extend(highlights);
         let title = self.title.as_deref().unwrap_or(collection.name());
         legend::arrange(title, collection, window, layers)

@@ -11,13 +11,14 @@ use super::window::Window;
 use crate::collection::Collection;
 use crate::error::Result;
 use crate::geometry::set_bits;
-use crate::query::{DEGREES, Shape};
+use crate::query::{BoxMasks, DEGREES, SITE, Shape};
 use crate::tree::NodeRef;
 
 /// The longest side, in pixels, of a box whose points are spread evenly over it.
 const SPREAD: f64 = 3.0;
 
-/// From one point a pixel to the most. Lightness falls all the way, so it also reads in grey.
+/// The colours from one point in a pixel up to the most. They get darker all the way, so the
+/// picture can also be read in grey.
 const RAMP: [Color; 5] = [
     [0x8f, 0xcb, 0xc4],
     [0x3d, 0x9f, 0xbe],
@@ -26,27 +27,32 @@ const RAMP: [Color; 5] = [
     [0x12, 0x08, 0x38],
 ];
 
-/// The layer, and whether it has dots.
-pub(super) fn draw(collection: &Collection, window: &Window) -> Result<(Layer, bool)> {
+/// The layer of the points, by how they were drawn.
+pub(super) enum PointLayer {
+    Dots(Layer),
+    Density(Layer),
+}
+
+pub(super) fn draw(collection: &Collection, window: &Window) -> Result<PointLayer> {
     let shown = collection.count(&window.region)?.points;
     let mut label = counted(collection.len(), "point");
     if shown < collection.len() {
         label = format!("{} of {label}", grouped(shown));
     }
     if shown > MOST_MARKS as u64 {
-        return Ok((density(collection, window, label)?, false));
+        return density(collection, window, label).map(PointLayer::Density);
     }
     let dots = collection
         .within(&window.region)?
-        .map(|point| Ok(window.place(window.flatten(&point?.position)).map(|pixel| pixel as f32)));
+        .map(|point| Ok(window.place(window.project(&point?.position)).map(|pixel| pixel as f32)));
     let spacing = (window.size[0] * window.size[1] / shown.max(1) as f64).sqrt();
     let pen = Pen::solid(INK, (0.7 * spacing.sqrt()).clamp(1.6, 7.0) as f32);
     let marks = vec![Mark::Dots(dots.collect::<Result<_>>()?, pen)];
-    Ok((Layer { marks, swatch: Swatch::Dot(Pen::solid(INK, 5.0)), label }, true))
+    Ok(PointLayer::Dots(Layer { marks, swatch: Swatch::Dot(Pen::solid(INK, 5.0)), label }))
 }
 
 fn density(collection: &Collection, window: &Window, label: String) -> Result<Layer> {
-    let counts = Tally::of(collection, window)?.counts;
+    let counts = DensityGrid::of(collection, window)?.counts;
     let mut used: Vec<f32> = counts.iter().copied().filter(|&count| count > 0.0).collect();
     // A few crowded pixels must not make all the others pale.
     let rank = used.len() * 995 / 1000;
@@ -69,6 +75,7 @@ fn ramp() -> Result<Pixmap> {
     Ok(strip)
 }
 
+/// The colour at a share, from 0 to 1, of the way along the ramp.
 fn shade(share: f32, opacity: f32) -> ColorU8 {
     let place = share.clamp(0.0, 1.0) * (RAMP.len() - 1) as f32;
     let step = (place as usize).min(RAMP.len() - 2);
@@ -80,7 +87,7 @@ fn shade(share: f32, opacity: f32) -> ColorU8 {
 }
 
 /// The number of points in each pixel, row by row.
-struct Tally<'a> {
+struct DensityGrid<'a> {
     collection: &'a Collection,
     window: &'a Window,
     shape: Shape,
@@ -88,24 +95,27 @@ struct Tally<'a> {
     leaves_read: u64,
 }
 
-impl<'a> Tally<'a> {
+impl<'a> DensityGrid<'a> {
     fn of(collection: &'a Collection, window: &'a Window) -> Result<Self> {
         let shape = window.region.shape(collection.index(), 0.0)?;
         let counts = vec![0.0; (window.size[0] * window.size[1]) as usize];
-        let mut tally = Self { collection, window, shape, counts, leaves_read: 0 };
+        let mut grid = Self { collection, window, shape, counts, leaves_read: 0 };
         collection.monitor.begin("drawing points", 0);
-        collection.index().root()?.map_or(Ok(()), |root| tally.visit(&root))?;
-        Ok(tally)
+        collection.index().root()?.map_or(Ok(()), |root| grid.visit(&root))?;
+        Ok(grid)
     }
 
     fn visit(&mut self, node: &NodeRef) -> Result<()> {
         self.collection.monitor.proceed()?;
         self.leaves_read += u64::from(node.is_leaf());
-        let (window, (touched, inside)) = (self.window, self.shape.classify(&self.shape, node));
-        let boxes = node.boxes(if window.globe { DEGREES } else { 0 });
+        let window = self.window;
+        let BoxMasks { touched, inside } = self.shape.classify(&self.shape, node);
+        let boxes = node.boxes(if window.globe { DEGREES } else { SITE });
         for lane in set_bits(touched) {
-            let [x, y] = window.axes.map(|axis| boxes.sides(lane, axis));
-            let (low, high) = (window.place([x.0, y.1]), window.place([x.1, y.0]));
+            // Pixels count downwards, so the top left corner is the low one.
+            let [(left, right), (bottom, top)] = window.axes.map(|axis| boxes.sides(lane, axis));
+            let low = window.place([left, top]);
+            let high = window.place([right, bottom]);
             let small = (0..2).all(|axis| (0.0..=SPREAD).contains(&(high[axis] - low[axis])));
             let count =
                 if node.is_leaf() { node.block(lane).len() as u64 } else { node.count_in(lane) };
@@ -114,7 +124,7 @@ impl<'a> Tally<'a> {
             } else if node.is_leaf() {
                 let rows = node.block(lane);
                 for row in set_bits(self.shape.selects(node, rows.clone())) {
-                    let at = window.place(window.flatten(&node.row(rows.start + row).position()));
+                    let at = window.place(window.project(&node.row(rows.start + row).position()));
                     self.add(at.map(|pixel| pixel as usize), 1.0);
                 }
             } else {
@@ -124,9 +134,11 @@ impl<'a> Tally<'a> {
         Ok(())
     }
 
+    /// Shares a count among the pixels that a box overlaps, by area.
     fn spread(&mut self, low: [f64; 2], high: [f64; 2], count: f64) {
         let shares = |axis: usize| {
-            let (low, high) = (low[axis], high[axis]);
+            let low = low[axis];
+            let high = high[axis];
             (low as usize..=high as usize).map(move |pixel| {
                 let overlap = high.min(pixel as f64 + 1.0) - low.max(pixel as f64);
                 (pixel, if high > low { overlap / (high - low) } else { 1.0 })
@@ -159,16 +171,17 @@ mod tests {
         points.bulk_insert((0..).zip(&all)).unwrap();
         let plot = Plot::new().size(200).window([0.0; 2], [200.0; 2]).unwrap();
         let window = Window::new(&plot, &points).unwrap();
-        let tally = Tally::of(&points, &window).unwrap();
+        let grid = DensityGrid::of(&points, &window).unwrap();
         // The crowd lies within one square of 50 pixels.
-        let (mut expected, mut found) = ([0.0; 16], [0.0; 16]);
+        let mut expected = [0.0; 16];
+        let mut found = [0.0; 16];
         for [x, y] in all.iter().filter(|at| at[0] <= 200.0) {
             expected[(200.0 - y) as usize / 50 * 4 + *x as usize / 50] += 1.0;
         }
-        for (pixel, &count) in tally.counts.iter().enumerate() {
+        for (pixel, &count) in grid.counts.iter().enumerate() {
             found[pixel / 200 / 50 * 4 + pixel % 200 / 50] += f64::from(count);
         }
         assert!(expected.iter().zip(found).all(|(a, b)| (a - b).abs() < 0.5), "{found:?}");
-        assert!(tally.leaves_read < 30, "{} of over 300 leaves", tally.leaves_read);
+        assert!(grid.leaves_read < 30, "{} of over 300 leaves", grid.leaves_read);
     }
 }

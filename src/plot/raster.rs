@@ -6,17 +6,20 @@ use tiny_skia::{
     Transform,
 };
 
-use super::scene::{Mark, Pen, Pixel, Scene, Text};
+use super::scene::{Anchor, Label, Mark, Pen, Pixel, Scene};
 use crate::error::{Error, Result};
 
 pub(super) fn write(scene: &Scene) -> Result<Vec<u8>> {
-    let (mut image, face, origin) = (blank(scene.size)?, Face::load()?, scene.origin);
+    let mut image = blank(scene.size)?;
+    let face = Typeface::load()?;
+    let origin = scene.origin;
     image.fill(tiny_skia::Color::WHITE);
     for mark in &scene.marks {
         match mark {
             Mark::Lines(segments, pen) => stroke(&mut image, origin, segments, *pen),
             Mark::Dots(dots, pen) => {
-                let (paint, shift) = (paint(*pen), Transform::from_translate(origin[0], origin[1]));
+                let paint = paint(*pen);
+                let shift = Transform::from_translate(origin[0], origin[1]);
                 let circle = |&[x, y]: &Pixel| PathBuilder::from_circle(x, y, 0.5 * pen.width);
                 for dot in dots.iter().filter_map(circle) {
                     image.fill_path(&dot, &paint, FillRule::Winding, shift, None);
@@ -24,8 +27,9 @@ pub(super) fn write(scene: &Scene) -> Result<Vec<u8>> {
             }
             Mark::Image(at, part) => {
                 let [x, y] = [0, 1].map(|axis| (origin[axis] + at[axis]) as i32);
-                let (paint, still) = (PixmapPaint::default(), Transform::identity());
-                image.draw_pixmap(x, y, part.as_ref(), &paint, still, None);
+                let paint = PixmapPaint::default();
+                let identity = Transform::identity();
+                image.draw_pixmap(x, y, part.as_ref(), &paint, identity, None);
             }
             Mark::Text(text) => face.print(&mut image, origin, text),
         }
@@ -53,7 +57,8 @@ pub(super) fn stroke(image: &mut Pixmap, origin: Pixel, segments: &[[Pixel; 2]],
     // which is slow if it is large.
     let (batch, line_cap) =
         if pen.width <= 1.0 { (1024, LineCap::Butt) } else { (1, LineCap::Round) };
-    let (paint, stroke) = (paint(pen), Stroke { width: pen.width, line_cap, ..Stroke::default() });
+    let paint = paint(pen);
+    let stroke = Stroke { width: pen.width, line_cap, ..Stroke::default() };
     let shift = Transform::from_translate(origin[0], origin[1]);
     for segments in segments.chunks(batch) {
         let mut path = PathBuilder::new();
@@ -68,9 +73,9 @@ pub(super) fn stroke(image: &mut Pixmap, origin: Pixel, segments: &[[Pixel; 2]],
 }
 
 /// The font, which is built in so that a picture is the same on every machine.
-pub(super) struct Face(FontRef<'static>);
+pub(super) struct Typeface(FontRef<'static>);
 
-impl Face {
+impl Typeface {
     pub fn load() -> Result<Self> {
         let font = FontRef::try_from_slice(dejavu::sans::regular());
         Ok(Self(font.map_err(std::io::Error::other)?))
@@ -102,25 +107,33 @@ impl Face {
         text.chars().take_while(fits).chain(['…']).collect()
     }
 
-    fn print(&self, image: &mut Pixmap, origin: Pixel, text: &Text) {
-        let mut x = origin[0] + text.at[0] - text.anchor * self.width(&text.text, text.size);
-        let (y, width) = ((origin[1] + text.at[1]).round(), image.width() as usize);
+    fn print(&self, image: &mut Pixmap, origin: Pixel, text: &Label) {
+        let share_to_the_left = match text.anchor {
+            Anchor::Start => 0.0,
+            Anchor::Middle => 0.5,
+            Anchor::End => 1.0,
+        };
+        let mut x = origin[0] + text.at[0] - share_to_the_left * self.width(&text.text, text.size);
+        let y = (origin[1] + text.at[1]).round();
+        let width = image.width() as usize;
         for letter in text.text.chars() {
             let glyph =
                 self.0.glyph_id(letter).with_scale_and_position(self.scale(text.size), (x, y));
             x += self.advance(letter, text.size);
             let Some(outline) = self.0.outline_glyph(glyph) else { continue };
             let corner = outline.px_bounds().min;
-            outline.draw(|across, down, cover| {
-                let (x, y) =
-                    ((corner.x + across as f32) as usize, (corner.y + down as f32) as usize);
+            outline.draw(|across, down, coverage| {
+                let x = (corner.x + across as f32) as usize;
+                let y = (corner.y + down as f32) as usize;
                 if let Some(pixel) = image.pixels_mut().get_mut(y * width + x.min(width - 1)) {
                     let mix = |old: u8, channel: usize| {
-                        let (old, new) = (f32::from(old), f32::from(text.color[channel]));
-                        (old + (new - old) * cover.min(1.0)) as u8
+                        let old = f32::from(old);
+                        let new = f32::from(text.color[channel]);
+                        (old + (new - old) * coverage.min(1.0)) as u8
                     };
-                    let (red, green, blue) =
-                        (mix(pixel.red(), 0), mix(pixel.green(), 1), mix(pixel.blue(), 2));
+                    let red = mix(pixel.red(), 0);
+                    let green = mix(pixel.green(), 1);
+                    let blue = mix(pixel.blue(), 2);
                     *pixel =
                         PremultipliedColorU8::from_rgba(red, green, blue, 255).unwrap_or(*pixel);
                 }

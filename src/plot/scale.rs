@@ -30,7 +30,9 @@ pub(super) fn ticks(window: &Window, axis: usize) -> Vec<(f32, String)> {
         15.0.. if window.globe => [90.0, 60.0, 30.0].into_iter().find(|&step| step <= limit),
         _ => Some(round_below(limit)),
     };
-    let (step, low, high) = (step.unwrap_or(15.0), window.low[axis], window.high[axis]);
+    let step = step.unwrap_or(15.0);
+    let low = window.low[axis];
+    let high = window.high[axis];
     let values = (0..100).map(|count| ((low / step).ceil() + f64::from(count)) * step);
     let label = |value: f64| {
         if !window.globe {
@@ -53,7 +55,7 @@ pub(super) fn bar(window: &Window) -> (f32, String) {
     let unit = if window.globe { window.unit(1).to_radians() * RADIUS } else { window.unit(1) };
     let bar = round_below((unit * 160.0).min(f64::MAX));
     let mut label = length(bar, window.globe);
-    // Only there is the scale the same across as up.
+    // Only at the middle latitude is the scale the same across as up, so a tall map names it.
     if window.globe && window.high[1] - window.low[1] > 5.0 {
         label += &match (0.5 * (window.low[1] + window.high[1])).round() {
             0.0 => " at the equator".to_owned(),

@@ -29,15 +29,23 @@ pub(super) enum Mark {
     /// The pen's width is the diameter.
     Dots(Vec<Pixel>, Pen),
     Image(Pixel, Pixmap),
-    Text(Text),
+    Text(Label),
 }
 
-pub(super) struct Text {
+/// Which part of a line of text lies at its given place.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Anchor {
+    Start,
+    Middle,
+    End,
+}
+
+/// One line of text.
+pub(super) struct Label {
     pub text: String,
     /// A point of the baseline.
     pub at: Pixel,
-    /// The share of the text that lies left of that point: 0, 0.5 or 1.
-    pub anchor: f32,
+    pub anchor: Anchor,
     pub size: f32,
     pub color: Color,
 }
@@ -71,6 +79,7 @@ pub(super) fn counted(number: u64, noun: &str) -> String {
     format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
 }
 
+/// A number with commas between its thousands.
 pub(super) fn grouped(number: u64) -> String {
     match number {
         ..1000 => number.to_string(),

@@ -4,11 +4,12 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
 use super::raster;
-use super::scene::{Color, Mark, Pen, Pixel, Scene, Text};
+use super::scene::{Anchor, Color, Label, Mark, Pen, Pixel, Scene};
 use crate::error::Result;
 
 pub(super) fn write(scene: &Scene) -> Result<String> {
-    let ([width, height], title) = (scene.size, escape(&scene.title));
+    let [width, height] = scene.size;
+    let title = escape(&scene.title);
     let marks = scene.marks.iter().map(element).collect::<Result<String>>()?;
     Ok(format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" \
@@ -49,10 +50,14 @@ fn element(mark: &Mark) -> Result<String> {
             image.height(),
             STANDARD.encode(raster::encode(image)?)
         ),
-        Mark::Text(Text { text, at: [x, y], anchor, size, color }) => format!(
+        Mark::Text(Label { text, at: [x, y], anchor, size, color }) => format!(
             "<text x=\"{x:.1}\" y=\"{y:.1}\" font-size=\"{size}\" text-anchor=\"{}\" \
              fill=\"{}\">{}</text>\n",
-            ["start", "middle", "end"][(2.0 * anchor) as usize],
+            match anchor {
+                Anchor::Start => "start",
+                Anchor::Middle => "middle",
+                Anchor::End => "end",
+            },
             hex(*color),
             escape(text)
         ),
@@ -67,7 +72,7 @@ fn hex([red, green, blue]: Color) -> String {
     format!("#{red:02x}{green:02x}{blue:02x}")
 }
 
-/// Text that stays text. XML has no way to write most control characters.
+/// Escapes text for XML. That has no way to write most control characters, so they are replaced.
 fn escape(text: &str) -> String {
     let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
     text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "\u{fffd}")

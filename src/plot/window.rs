@@ -7,17 +7,19 @@ use crate::geometry::{Position, Space};
 use crate::query::Region;
 
 /// A fitted frame's longer side is at most this many times its shorter one.
-const OBLONG: f64 = 2.5;
+const MAX_ASPECT_RATIO: f64 = 2.5;
 /// The margin about the points, as a share of their longer half-extent.
 const MARGIN: f64 = 0.04;
 
 pub(super) struct Window {
     pub globe: bool,
+    /// The axes that run across and up.
     pub axes: [usize; 2],
+    /// The coordinates at the bottom left corner of the frame.
     pub low: [f64; 2],
-    /// Across the 180th meridian, the longitude is above 180.
+    /// Those at the top right corner. Across the 180th meridian, the longitude is above 180.
     pub high: [f64; 2],
-    /// In whole pixels.
+    /// The width and the height of the frame, in whole pixels.
     pub size: [f64; 2],
     /// The points that are shown.
     pub region: Region,
@@ -27,8 +29,8 @@ pub(super) struct Window {
 
 impl Window {
     pub fn new(plot: &Plot, collection: &Collection) -> Result<Self> {
-        let (globe, dimensions) =
-            (collection.space() == Space::Geographic, collection.space().dimensions());
+        let globe = collection.space() == Space::Geographic;
+        let dimensions = collection.space().dimensions();
         let axes = plot.axes;
         if !(200..=8000).contains(&plot.size) {
             let reason = format_args!("{}; it must be from 200 to 8000 pixels", plot.size);
@@ -41,6 +43,7 @@ impl Window {
             let reason = format_args!("they must be two different ones of the {dimensions}");
             return Err(Error::invalid("axes", reason));
         }
+        // A corner with all coordinates, from the two that are drawn and one value for the rest.
         let widen = |flat: &[f64], rest: f64| {
             let drawn = |axis| axes.iter().position(|&drawn| drawn == axis);
             Position::from_fn(dimensions, |axis| drawn(axis).map_or(rest, |at| flat[at]))
@@ -55,6 +58,7 @@ impl Window {
             }
         };
         let region = Region::rectangle(corners[0], corners[1])?;
+        // Fitting the region to the collection checks the corners.
         region.shape(collection.index(), 0.0)?;
         let [low, mut high] = corners.map(|corner| axes.map(|axis| corner[axis]));
         if globe && high[0] < low[0] {
@@ -65,7 +69,7 @@ impl Window {
             return Err(Error::invalid("box", "it has no width or no height"));
         }
         if globe {
-            half[0] *= squeeze(low[1], high[1]);
+            half[0] *= longitude_scale(low[1], high[1]);
         }
         let longer = half[0].max(half[1]);
         let size = half.map(|half| (half / longer * f64::from(plot.size)).round().max(1.0));
@@ -73,22 +77,23 @@ impl Window {
     }
 
     /// The two coordinates of a position that are drawn.
-    pub fn flatten(&self, position: &[f64]) -> [f64; 2] {
+    pub fn project(&self, position: &[f64]) -> [f64; 2] {
         self.axes.map(|axis| position[axis])
     }
 
     /// Whether the box about two positions meets the slice that is shown, on the other axes.
-    pub fn slices(&self, a: &[f64], b: &[f64]) -> bool {
+    pub fn meets_slice(&self, a: &[f64], b: &[f64]) -> bool {
         let [min, max] = &self.corners;
         let mut others = (0..min.len()).filter(|axis| !self.axes.contains(axis));
         others.all(|axis| a[axis].max(b[axis]) >= min[axis] && a[axis].min(b[axis]) <= max[axis])
     }
 
-    /// Where two drawn coordinates fall, perhaps far outside the frame. Halves keep differences
-    /// finite.
+    /// Where two drawn coordinates fall, perhaps far outside the frame. Coordinates are halved
+    /// first, so that their differences stay finite.
     pub fn pixel(&self, at: [f64; 2]) -> [f64; 2] {
         let [x, y] = [0, 1].map(|axis| {
-            let (low, high) = (self.low[axis] * 0.5, self.high[axis] * 0.5);
+            let low = self.low[axis] * 0.5;
+            let high = self.high[axis] * 0.5;
             ((at[axis] * 0.5 - low) / (high - low)).clamp(-1e100, 1e100)
         });
         [x * self.size[0], (1.0 - y) * self.size[1]]
@@ -110,16 +115,17 @@ impl Window {
 }
 
 /// The length of a degree of longitude against one of latitude, midway between two latitudes.
-fn squeeze(south: f64, north: f64) -> f64 {
+fn longitude_scale(south: f64, north: f64) -> f64 {
     (0.5 * (south + north)).to_radians().cos().max(1e-6)
 }
 
 /// Half-extents with a margin, and not too oblong.
 fn pad(half: [f64; 2]) -> [f64; 2] {
     let longer = half[0].max(half[1]);
-    half.map(|half| half.max(longer / OBLONG) + MARGIN * longer)
+    half.map(|half| half.max(longer / MAX_ASPECT_RATIO) + MARGIN * longer)
 }
 
+/// The corners of a window around all the points of a planar collection.
 fn fit(collection: &Collection, axes: [usize; 2]) -> Result<[[f64; 2]; 2]> {
     let Some((min, max)) = collection.bounds()? else { return Ok([[0.0; 2], [1.0; 2]]) };
     let middle = axes.map(|axis| min[axis] * 0.5 + max[axis] * 0.5);
@@ -132,16 +138,18 @@ fn fit(collection: &Collection, axes: [usize; 2]) -> Result<[[f64; 2]; 2]> {
         .map(|side| [0, 1].map(|at| (middle[at] + side * half[at]).clamp(f64::MIN, f64::MAX))))
 }
 
+/// The south-west and the north-east corner of a window around all the points on the globe.
 fn fit_globe(collection: &Collection) -> Result<[[f64; 2]; 2]> {
     let Some((min, max)) = collection.bounds()? else {
         return Ok([[-180.0, -90.0], [180.0, 90.0]]);
     };
     let crossing = if max[0] - min[0] > 180.0 { about_the_meridian(collection)? } else { None };
     let [west, east] = crossing.unwrap_or([min[0], max[0]]);
-    let squeeze = squeeze(min[1], max[1]);
-    let half = [0.5 * (east - west) * squeeze, 0.5 * (max[1] - min[1])];
+    let longitude_scale = longitude_scale(min[1], max[1]);
+    let half = [0.5 * (east - west) * longitude_scale, 0.5 * (max[1] - min[1])];
     let half = pad(half.map(|half| half.max(1e-4)));
-    let (wide, middle) = (half[0] / squeeze, [0.5 * (west + east), 0.5 * (min[1] + max[1])]);
+    let wide = half[0] / longitude_scale;
+    let middle = [0.5 * (west + east), 0.5 * (min[1] + max[1])];
     let [west, east] = match crossing {
         Some(_) if wide < 180.0 => [middle[0] - wide, middle[0] + wide - 360.0],
         Some(_) => [-180.0, 180.0],
@@ -153,8 +161,9 @@ fn fit_globe(collection: &Collection) -> Result<[[f64; 2]; 2]> {
     ])
 }
 
-/// The longitudes about the points, the second above 180, if they leave a wider gap elsewhere than
-/// at the 180th meridian, and of over a third of the globe.
+/// The west and the east of the points, if they are better shown across the 180th meridian. The
+/// east is then above 180. That is so if the widest gap between their longitudes lies elsewhere,
+/// and spans over a third of the globe.
 fn about_the_meridian(collection: &Collection) -> Result<Option<[f64; 2]>> {
     let mut used = Vec::new();
     for west in (-180..180).map(f64::from) {

@@ -3,10 +3,10 @@
 use std::fmt;
 use std::ops::Index;
 
-/// The hits of queries that one core answered in a row.
+/// The hits of consecutive queries, all answered by one core.
 ///
-/// They share an allocation. With one for each query, the cores wait for each other while the
-/// allocator asks the operating system for one page after another.
+/// They share one allocation. If each query had its own, the cores would wait for each other while
+/// the allocator asks the operating system for one page after another.
 #[derive(Clone)]
 pub(crate) struct Run<T> {
     pub hits: Vec<T>,
@@ -15,7 +15,7 @@ pub(crate) struct Run<T> {
 }
 
 impl<T> Run<T> {
-    /// Every run but the last has this many.
+    /// Every run but the last answers exactly this many queries.
     pub const QUERIES: usize = 128;
 }
 
@@ -35,42 +35,45 @@ impl<T> Run<T> {
 #[derive(Clone)]
 pub struct Answers<T> {
     runs: Vec<Run<T>>,
-    /// For each query, how many come before it in `runs`.
-    turns: Vec<usize>,
+    /// For each query as it was given, its place in the order in which `runs` answers them.
+    places: Vec<usize>,
 }
 
 impl<T> Answers<T> {
-    /// `order` has the number of each query of `runs`.
+    /// `order` has, for each query in the order of `runs`, the index under which it was given.
     pub(crate) fn new(runs: Vec<Run<T>>, order: impl ExactSizeIterator<Item = usize>) -> Self {
-        let mut turns = vec![0; order.len()];
-        order.enumerate().for_each(|(turn, query)| turns[query] = turn);
-        Self { runs, turns }
+        debug_assert_eq!(runs.iter().map(|run| run.ends.len()).sum::<usize>(), order.len());
+        debug_assert!(runs.iter().rev().skip(1).all(|run| run.ends.len() == Run::<T>::QUERIES));
+        let mut places = vec![0; order.len()];
+        order.enumerate().for_each(|(place, query)| places[query] = place);
+        Self { runs, places }
     }
 
     /// The number of queries.
     pub fn len(&self) -> usize {
-        self.turns.len()
+        self.places.len()
     }
 
     /// Whether there were no queries.
     pub fn is_empty(&self) -> bool {
-        self.turns.is_empty()
+        self.places.is_empty()
     }
 
     /// The hits of a query, if there is one with this index.
     pub fn get(&self, query: usize) -> Option<&[T]> {
-        self.turns.get(query).map(|&turn| self.of_turn(turn))
+        self.places.get(query).map(|&place| self.hits_at(place))
     }
 
     /// The hits of one query after another.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &[T]> + DoubleEndedIterator + Clone {
-        self.turns.iter().map(|&turn| self.of_turn(turn))
+        self.places.iter().map(|&place| self.hits_at(place))
     }
 
-    fn of_turn(&self, turn: usize) -> &[T] {
-        let (run, place) = (&self.runs[turn / Run::<T>::QUERIES], turn % Run::<T>::QUERIES);
-        let start = place.checked_sub(1).map_or(0, |before| run.ends[before]);
-        &run.hits[start..run.ends[place]]
+    fn hits_at(&self, place: usize) -> &[T] {
+        let run = &self.runs[place / Run::<T>::QUERIES];
+        let in_run = place % Run::<T>::QUERIES;
+        let start = in_run.checked_sub(1).map_or(0, |before| run.ends[before]);
+        &run.hits[start..run.ends[in_run]]
     }
 }
 
@@ -79,7 +82,7 @@ impl<T> Index<usize> for Answers<T> {
     type Output = [T];
 
     fn index(&self, query: usize) -> &[T] {
-        self.of_turn(self.turns[query])
+        self.hits_at(self.places[query])
     }
 }
 

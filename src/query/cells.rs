@@ -1,7 +1,8 @@
 //! The compressed quadtree, which is implicit in Q-order.
 //!
-//! A cell's points are one range of keys, and the smallest cell around the first and the last of
-//! them is a cell of the compressed quadtree. Each call here is a few O(log n) seeks.
+//! In Q-order (Morton or Z-order) a cell's points are one range of rows, so no cell is stored. The
+//! smallest cell around the first and the last of them is a cell of the compressed quadtree. Each
+//! call here is a few O(log n) seeks.
 
 use std::fmt;
 use std::iter::FusedIterator;
@@ -9,6 +10,7 @@ use std::iter::FusedIterator;
 use super::PointIndex;
 use crate::error::Result;
 use crate::geometry::{Cell, Point, Position, qorder};
+use crate::limits::DIMENSIONS;
 use crate::tree::{Cursor, Row};
 
 /// A run of points in a stored order. It ends after an error.
@@ -51,11 +53,8 @@ impl<'a> PointIndex<'a> {
     /// A cursor on the first point of a cell, and how many points the cell has.
     pub fn run(self, cell: &Cell) -> Result<(Cursor<'a>, u64)> {
         let first = self.tree.seek(self.pager, cell.first())?;
-        let len = self
-            .tree
-            .seek_past(self.pager, cell.last().words())?
-            .rank()
-            .saturating_sub(first.rank());
+        let past = self.tree.seek_past(self.pager, cell.last().words())?;
+        let len = past.rank().saturating_sub(first.rank());
         Ok((first, len))
     }
 
@@ -68,22 +67,23 @@ impl<'a> PointIndex<'a> {
         Ok(last.row().map(|last| Cell::around(first.words(), last.site().words())))
     }
 
+    /// The smallest cell that holds all the points, if there are any.
     pub fn root_cell(self) -> Result<Option<Cell>> {
-        self.tighten(&Cell::at(&[0; 8][..self.space.axes()], qorder::ROOT_LEVEL))
+        self.tighten(&Cell::at(&[0; DIMENSIONS][..self.space.axes()], qorder::ROOT_LEVEL))
     }
 
     /// The tightened cells one level below `cell` that hold points, in Q-order.
     pub fn children(self, cell: &Cell) -> Result<Vec<Cell>> {
         let mut children = Vec::new();
         let mut cursor = self.tree.seek(self.pager, cell.first())?;
+        // A cell has at most 2^axes children. That bound also ends the loop in a damaged tree.
         while let Some(first) = cursor.row().map(Row::site)
             && cell.holds(first.words())
             && !cell.is_site()
             && children.len() < 1 << first.len()
         {
-            cursor = self
-                .tree
-                .seek_past(self.pager, Cell::at(first.words(), cell.level() - 1).last().words())?;
+            let child = Cell::at(first.words(), cell.level() - 1);
+            cursor = self.tree.seek_past(self.pager, child.last().words())?;
             let mut last = cursor.clone();
             last.retreat()?;
             children

@@ -1,11 +1,15 @@
-//! The k nearest points for a small k: depth first, nearest box first.
+//! The k nearest points for a small k, by a depth-first search with branch and bound.
+//!
+//! The best points so far are kept in a sorted list. At each node the search enters the boxes
+//! nearest first. Once the list has k points, the last one's distance is the limit beyond which
+//! boxes and points are skipped, and it only falls.
 //!
 //! Ties go to the lower id. A box that can at best tie is entered only if it holds a lower id, so
 //! a million points on one spot cost one path from the root.
 
 use smallvec::SmallVec;
 
-use super::PointIndex;
+use super::{PointIndex, SITE};
 use crate::error::Result;
 use crate::geometry::{
     BLOCK_LANES, DistanceKernel, DistanceMeasure, KernelTask, LANES, Position, Probe,
@@ -16,24 +20,27 @@ use crate::tree::{NodeRef, Pager, Row};
 #[derive(Clone, Copy)]
 pub(crate) struct Rules {
     pub measure: DistanceMeasure,
+    /// The most results.
     pub k: usize,
     /// The greatest key of a result.
-    pub reach: f64,
-    /// 1 + ε.
-    pub slack: f64,
+    pub max_key: f64,
+    /// The factor 1 + ε by which a result may be farther than the true one of its rank.
+    pub approximation: f64,
 }
 
 impl Rules {
     /// The exact `k` nearest, however far.
     pub fn exact(measure: DistanceMeasure, k: usize) -> Self {
-        Self { measure, k, reach: f64::INFINITY, slack: 1.0 }
+        Self { measure, k, max_key: f64::INFINITY, approximation: 1.0 }
     }
 }
 
+/// One of the best points so far.
 #[derive(Clone, Copy)]
-struct Candidate {
+struct RankedPoint {
     key: f64,
     id: u64,
+    /// The place of its leaf in [`Closest::leaves`].
     leaf: u32,
     row: u32,
 }
@@ -41,7 +48,8 @@ struct Candidate {
 /// The best points so far, nearest first.
 pub(crate) struct Closest<'a> {
     rules: Rules,
-    best: SmallVec<[Candidate; 16]>,
+    best: SmallVec<[RankedPoint; 16]>,
+    /// The leaves that hold them, so that a result is read only when it is asked for.
     leaves: SmallVec<[NodeRef<'a>; 4]>,
     /// No point with a greater key can be a result.
     point_limit: f64,
@@ -50,15 +58,22 @@ pub(crate) struct Closest<'a> {
 }
 
 impl<'a> Closest<'a> {
-    /// Beyond this, keeping the candidates sorted costs more than a heap would.
-    pub const MOST: usize = 128;
+    /// The greatest `k` for this search. Beyond it, a sorted list costs more than a heap.
+    pub const MAX_K: usize = 128;
 
     #[inline]
     pub fn new(rules: Rules) -> Self {
-        let (best, leaves) = (SmallVec::new(), SmallVec::new());
-        Self { rules, best, leaves, point_limit: rules.reach, box_limit: rules.reach }
+        debug_assert!(rules.k <= Self::MAX_K && rules.approximation >= 1.0);
+        Self {
+            rules,
+            best: SmallVec::new(),
+            leaves: SmallVec::new(),
+            point_limit: rules.max_key,
+            box_limit: rules.max_key,
+        }
     }
 
+    /// Finds the nearest points to `site`, among those that `accept` approves.
     #[inline]
     pub fn search(
         &mut self,
@@ -68,12 +83,11 @@ impl<'a> Closest<'a> {
     ) -> Result<()> {
         let Some(root) = index.root()?.filter(|_| self.rules.k > 0) else { return Ok(()) };
         let measure = self.rules.measure;
-        measure.specialize(Start(
-            Descent { closest: self, pager: index.pager, probe: Probe::at(site), accept },
-            root,
-        ))
+        let descent = Descent { closest: self, pager: index.pager, probe: Probe::at(site), accept };
+        measure.specialize(DescentTask { descent, root })
     }
 
+    /// The result of this rank, from 0 for the nearest.
     #[inline]
     pub fn row_at(&self, rank: usize) -> Option<Row<'_>> {
         self.best.get(rank).map(|found| self.row(*found))
@@ -86,26 +100,28 @@ impl<'a> Closest<'a> {
     }
 
     #[inline]
-    fn row(&self, candidate: Candidate) -> Row<'_> {
+    fn row(&self, candidate: RankedPoint) -> Row<'_> {
         self.leaves[candidate.leaf as usize].row(candidate.row as usize)
     }
 
+    /// Inserts a point into the list if it is among the best `k`, and tightens the limits.
     #[inline(always)]
     fn offer(&mut self, leaf: &NodeRef<'a>, row: usize, key: f64) {
-        let Rules { measure, k, reach, slack } = self.rules;
+        let Rules { measure, k, max_key, approximation } = self.rules;
         let id = leaf.row(row).id();
         let precedes =
-            |other: &Candidate| measure.compare(key, other.key).then(id.cmp(&other.id)).is_lt();
+            |other: &RankedPoint| measure.compare(key, other.key).then(id.cmp(&other.id)).is_lt();
         if self.best.get(k - 1).is_some_and(|worst| !precedes(worst)) {
             return;
         }
         if !self.leaves.last().is_some_and(|last| std::ptr::eq(&**last, &**leaf)) {
             self.leaves.push(leaf.clone());
         }
-        let new = Candidate { key, id, leaf: self.leaves.len() as u32 - 1, row: row as u32 };
+        let new = RankedPoint { key, id, leaf: self.leaves.len() as u32 - 1, row: row as u32 };
         if self.best.len() < k {
             self.best.push(new);
         }
+        // One step of an insertion sort. If the list was full, its last point is overwritten.
         let best = &mut self.best[..];
         let mut place = best.len() - 1;
         while place > 0 && precedes(&best[place - 1]) {
@@ -113,10 +129,11 @@ impl<'a> Closest<'a> {
             place -= 1;
         }
         best[place] = new;
+        debug_assert!(self.best.len() <= k);
         if let Some(worst) = self.best.get(k - 1) {
-            self.point_limit = DistanceMeasure::past_ties(worst.key).min(reach);
-            self.box_limit = if slack > 1.0 {
-                measure.shrink(self.point_limit, slack)
+            self.point_limit = DistanceMeasure::past_ties(worst.key).min(max_key);
+            self.box_limit = if approximation > 1.0 {
+                measure.shrink(self.point_limit, approximation)
             } else {
                 self.point_limit
             };
@@ -127,6 +144,7 @@ impl<'a> Closest<'a> {
 /// Decides whether a point may be a result.
 pub(crate) type Accept<'q> = &'q dyn Fn(Row) -> Result<bool>;
 
+/// What stays the same throughout the recursion of one search.
 struct Descent<'q, 'a> {
     closest: &'q mut Closest<'a>,
     pager: &'q Pager,
@@ -134,14 +152,18 @@ struct Descent<'q, 'a> {
     accept: Option<Accept<'q>>,
 }
 
-struct Start<'q, 'a>(Descent<'q, 'a>, NodeRef<'a>);
+/// A search that waits for its kernel, so that all of it is compiled for one instruction set.
+struct DescentTask<'q, 'a> {
+    descent: Descent<'q, 'a>,
+    root: NodeRef<'a>,
+}
 
-impl KernelTask for Start<'_, '_> {
+impl KernelTask for DescentTask<'_, '_> {
     type Output = Result<()>;
 
     #[inline(always)]
     fn with(mut self, kernel: impl DistanceKernel) -> Result<()> {
-        self.0.visit(kernel, &self.1)
+        self.descent.visit(kernel, &self.root)
     }
 }
 
@@ -152,7 +174,8 @@ impl<'a> Descent<'_, 'a> {
             || {
                 let mut keys = [0.0; LANES];
                 let mut open =
-                    kernel.scan(node.boxes(0), self.probe, self.closest.box_limit, &mut keys);
+                    kernel.scan(node.boxes(SITE), self.probe, self.closest.box_limit, &mut keys);
+                // The nearest open lane, if it was already worked out for a prefetch.
                 let mut next = None;
                 while open != 0 {
                     let lane = match next.take() {
@@ -165,6 +188,7 @@ impl<'a> Descent<'_, 'a> {
                         // The box after this one will likely be needed, and loads meanwhile.
                         node.prefetch(*next.insert(kernel.least(&keys, open)));
                     }
+                    // A box that can at best tie with the worst result helps only with a lower id.
                     if let Some(&worst) = self.closest.best.get(self.closest.rules.k - 1)
                         && keys[lane] >= worst.key
                         && node.least_id_in(lane) > worst.id
@@ -183,6 +207,7 @@ impl<'a> Descent<'_, 'a> {
         )
     }
 
+    /// Offers the points of one block that are within the limit, nearest first.
     #[inline(always)]
     fn scan_block(
         &mut self,
@@ -190,9 +215,10 @@ impl<'a> Descent<'_, 'a> {
         leaf: &NodeRef<'a>,
         block: usize,
     ) -> Result<()> {
-        let (rows, mut keys) = (leaf.block(block), [0.0; BLOCK_LANES]);
+        let rows = leaf.block(block);
+        let mut keys = [0.0; BLOCK_LANES];
         let mut near = kernel.scan_block(
-            leaf.points(0, rows.clone()),
+            leaf.points(SITE, rows.clone()),
             self.probe,
             self.closest.point_limit,
             &mut keys,

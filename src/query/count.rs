@@ -1,6 +1,10 @@
-//! Counting from the branches. Only the leaves on a region's boundary are read.
+//! Counting the points in a region.
+//!
+//! A branch records the number and the weight of the points under each child, so a child whose box
+//! lies in the region is counted unread. Only the leaves on the region's boundary are read. An
+//! approximate count also takes whole any box that meets the region and lies in an enlarged one.
 
-use super::{PointIndex, Shape};
+use super::{BoxMasks, PointIndex, Shape};
 use crate::error::Result;
 use crate::geometry::set_bits;
 use crate::tree::NodeRef;
@@ -26,6 +30,7 @@ impl PointIndex<'_> {
         Ok(count)
     }
 
+    /// Adds the points under one node to `count`.
     fn count_below(
         self,
         node: &NodeRef,
@@ -33,7 +38,7 @@ impl PointIndex<'_> {
         outer: &Shape,
         count: &mut Count,
     ) -> Result<()> {
-        let (touched, inside) = inner.classify(outer, node);
+        let BoxMasks { touched, inside } = inner.classify(outer, node);
         for lane in set_bits(touched) {
             let inside = inside >> lane & 1 == 1;
             if node.is_leaf() {

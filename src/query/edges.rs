@@ -10,8 +10,11 @@ type Batches = Vec<Vec<Edge>>;
 /// Edges that are found as they are read. It ends after an error.
 #[must_use = "iterators are lazy"]
 pub struct Edges<'a> {
+    /// Computes the next batches. It is dropped at the end, and after an error.
     more: Option<Box<dyn FnMut() -> Result<Batches> + Send + 'a>>,
+    /// The batches that are computed and not yet begun.
     batches: std::vec::IntoIter<Vec<Edge>>,
+    /// The rest of the batch that is being read.
     batch: std::vec::IntoIter<Edge>,
 }
 
@@ -33,7 +36,10 @@ impl<'a> Edges<'a> {
             let mut more = self.more.take()?;
             match more() {
                 Ok(batches) if batches.is_empty() => return None,
-                Ok(batches) => (self.batches, self.more) = (batches.into_iter(), Some(more)),
+                Ok(batches) => {
+                    self.batches = batches.into_iter();
+                    self.more = Some(more);
+                }
                 Err(error) => return Some(Err(error)),
             }
         }

@@ -1,4 +1,21 @@
 //! Searches of a tree of points: nearest first, within a region, and by cell.
+//!
+//! The tree keeps its points in [Q-order](crate::geometry::qorder), which is Morton or Z-order.
+//! Every node has up to 64 boxes. Those of a branch bound its children, and those of a leaf bound
+//! its *blocks*, which are runs of up to 16 points.
+//!
+//! A search tests all the boxes of a node, or all the points of a block, with one SIMD kernel. Each
+//! box or point is a *lane* of that test, and the result is a *mask*: a `u64` with one bit for each
+//! lane. Searches by distance compare the *keys* of a [`DistanceMeasure`], which rise with the
+//! distance and are cheaper to compute. They have nothing to do with the keys of a tree's rows.
+//!
+//! | module | search |
+//! | --- | --- |
+//! | [`closest`] | up to 128 nearest points, depth first |
+//! | [`nearest`] | any number of nearest points, best first and lazily |
+//! | [`within`], [`count`] | the points in a [`region`] |
+//! | [`cells`] | the cells of the compressed quadtree |
+//! | [`sites`] | points by id, and all points in Q-order |
 
 mod answers;
 mod cells;
@@ -21,7 +38,7 @@ pub use count::Count;
 pub use edges::Edges;
 pub use nearest::Nearest;
 pub use region::Region;
-pub(crate) use region::Shape;
+pub(crate) use region::{BoxMasks, Shape};
 pub(crate) use search::Predicate;
 pub use search::Search;
 pub(crate) use sites::OrderedPoint;
@@ -31,18 +48,22 @@ use crate::error::Result;
 use crate::geometry::{DistanceMeasure, Metric, Point, Position, Space, is_extreme, set_bits};
 use crate::tree::{Node, NodeRef, Pager, Row, Tree};
 
-/// Where the degrees come among the bounded axes of a geographic tree.
+/// Where the site's coordinates begin among the axes that a tree's boxes bound.
+pub(crate) const SITE: usize = 0;
+
+/// Where longitude and latitude begin among those axes, in a geographic tree.
 pub(crate) const DEGREES: usize = 3;
 
 impl Point {
+    /// The point in a row of the tree of points.
     #[inline(always)]
     pub(crate) fn of(row: Row) -> Self {
         Self { id: row.id(), position: row.position(), weight: row.weight() }
     }
 }
 
-/// Which of the rows of a leaf that `mask` selects from `first` on pass a test.
-fn sift(leaf: &Node, first: usize, mask: u64, accept: &Predicate) -> Result<u64> {
+/// The lanes of `mask` whose points `accept` approves. Lane 0 is the leaf's row `first`.
+fn accepted_lanes(leaf: &Node, first: usize, mask: u64, accept: &Predicate) -> Result<u64> {
     set_bits(mask).try_fold(0, |kept, lane| {
         Ok(kept | u64::from(accept(&Point::of(leaf.row(first + lane)))?) << lane)
     })
@@ -87,9 +108,10 @@ pub struct Edge {
     pub distance: f64,
 }
 
-/// A tree of points with what it takes to search it.
+/// A collection's points, with all that a search of them needs.
 #[derive(Clone, Copy)]
 pub(crate) struct PointIndex<'a> {
+    /// The points in Q-order of their sites, and by id within a site.
     pub tree: &'a Tree,
     /// The same points by id.
     pub ids: &'a Tree,

@@ -24,7 +24,7 @@ pub struct Search<'a> {
     metric: Metric,
     epsilon: f64,
     pub(crate) predicate: Option<Arc<Predicate<'a>>>,
-    /// These join the predicate once the collection is known.
+    /// These are added to the predicate once a collection gives their names a meaning.
     pub(crate) filters: Vec<Filter>,
 }
 
@@ -86,18 +86,19 @@ impl<'a> Search<'a> {
         Self { predicate: Some(predicate), ..self }
     }
 
+    /// Checks the options, and turns them into the bounds of a search from `site`.
     #[inline]
     pub(crate) fn rules(&self, index: PointIndex, site: &Position) -> Result<Rules> {
         let measure = index.measure_from(site, self.metric)?;
-        let reach = match self.max_distance {
+        let max_key = match self.max_distance {
             Some(distance) => measure.limit(non_negative("greatest distance", distance)?),
             None => f64::INFINITY,
         };
         Ok(Rules {
             measure,
             k: self.limit,
-            reach,
-            slack: 1.0 + non_negative("epsilon", self.epsilon)?,
+            max_key,
+            approximation: 1.0 + non_negative("epsilon", self.epsilon)?,
         })
     }
 }

@@ -2,20 +2,20 @@
 
 use std::ops::{ControlFlow, Range};
 
-use super::Vertex;
+use super::PlaneVertex;
 
-/// It includes its sides. A position is a rectangle whose corners coincide.
+/// A rectangle that includes its sides. A position is a rectangle whose corners coincide.
 #[derive(Clone, Copy)]
 pub struct Rectangle {
-    pub min: Vertex,
-    pub max: Vertex,
+    pub min: PlaneVertex,
+    pub max: PlaneVertex,
 }
 
 impl Rectangle {
     pub const EMPTY: Self = Self { min: [f64::INFINITY; 2], max: [f64::NEG_INFINITY; 2] };
 
     #[inline]
-    pub fn at(position: Vertex) -> Self {
+    pub fn at(position: PlaneVertex) -> Self {
         Self { min: position, max: position }
     }
 
@@ -37,23 +37,24 @@ impl Rectangle {
 
     /// The same rectangle with other western and eastern sides.
     #[inline]
-    pub fn between(self, west: f64, east: f64) -> Self {
+    pub fn with_sides(self, west: f64, east: f64) -> Self {
         Self { min: [west, self.min[1]], max: [east, self.max[1]] }
     }
 }
 
-/// The bounds of a sequence of items, of its halves, of their halves and so on, in preorder.
-pub struct Hierarchy(Vec<Rectangle>);
+/// A bounding volume hierarchy: the bounds of a sequence of items, of its halves, of their halves
+/// and so on. They are stored in preorder, where the subtree over n items takes 2n - 1 places.
+pub struct BoxHierarchy(Vec<Rectangle>);
 
-/// What a walk meets. Together these cover each item once.
-pub enum Found<'a> {
+/// What a [walk](BoxHierarchy::walk) comes upon. Each item is in exactly one encounter.
+pub enum Encounter<'a> {
     /// An item whose bounds meet the probe.
     Near(usize),
-    /// A run of items, and their bounds, which do not.
+    /// A run of items whose common bounds do not meet the probe, with those bounds.
     Apart(Range<usize>, &'a Rectangle),
 }
 
-impl Hierarchy {
+impl BoxHierarchy {
     pub fn new(len: usize, bounds: impl Fn(usize) -> Rectangle) -> Self {
         let mut hierarchy = Self(Vec::with_capacity((2 * len).saturating_sub(1)));
         if len > 0 {
@@ -68,8 +69,10 @@ impl Hierarchy {
         Self::new(items.len(), |item| bounds(&items[item]))
     }
 
+    /// Appends the subtree over some items, and returns their bounds.
     fn add(&mut self, items: Range<usize>, bounds: &impl Fn(usize) -> Rectangle) -> Rectangle {
-        let (node, middle) = (self.0.len(), items.start + items.len() / 2);
+        let node = self.0.len();
+        let middle = items.start + items.len() / 2;
         self.0.push(Rectangle::EMPTY);
         self.0[node] = match items.len() {
             1 => bounds(items.start),
@@ -84,7 +87,11 @@ impl Hierarchy {
 
     /// Visits the items until `visit` breaks, and returns whether it did.
     #[inline]
-    pub fn walk(&self, probe: &Rectangle, mut visit: impl FnMut(Found) -> ControlFlow<()>) -> bool {
+    pub fn walk(
+        &self,
+        probe: &Rectangle,
+        mut visit: impl FnMut(Encounter) -> ControlFlow<()>,
+    ) -> bool {
         !self.0.is_empty()
             && self.descend(0, 0..self.0.len().div_ceil(2), probe, &mut visit).is_break()
     }
@@ -94,13 +101,13 @@ impl Hierarchy {
         node: usize,
         items: Range<usize>,
         probe: &Rectangle,
-        visit: &mut impl FnMut(Found) -> ControlFlow<()>,
+        visit: &mut impl FnMut(Encounter) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
         let half = items.len() / 2;
         if !self.0[node].meets(probe) {
-            visit(Found::Apart(items, &self.0[node]))
+            visit(Encounter::Apart(items, &self.0[node]))
         } else if half == 0 {
-            visit(Found::Near(items.start))
+            visit(Encounter::Near(items.start))
         } else {
             self.descend(node + 1, items.start..items.start + half, probe, visit)?;
             self.descend(node + 2 * half, items.start + half..items.end, probe, visit)
@@ -108,13 +115,15 @@ impl Hierarchy {
     }
 }
 
+/// Splits the items at their median along the axis on which they spread most, and so each half.
 fn arrange<T>(items: &mut [T], bounds: fn(&T) -> Rectangle) {
     if items.len() <= 2 {
         return;
     }
     let corners = items.iter().map(|item| Rectangle::at(bounds(item).min));
     let Rectangle { min, max } = corners.fold(Rectangle::EMPTY, Rectangle::union);
-    let (axis, half) = (usize::from(max[1] - min[1] > max[0] - min[0]), items.len() / 2);
+    let axis = usize::from(max[1] - min[1] > max[0] - min[0]);
+    let half = items.len() / 2;
     items.select_nth_unstable_by(half, |a, b| bounds(a).min[axis].total_cmp(&bounds(b).min[axis]));
     arrange(&mut items[..half], bounds);
     arrange(&mut items[half..], bounds);

@@ -11,11 +11,11 @@ use std::sync::{Arc, OnceLock};
 pub use area::Area;
 pub use boxes::Rectangle;
 
-use super::orientation::Vertex;
+use super::orientation::PlaneVertex;
 use super::{Space, ToPosition};
 use crate::error::{Error, Result};
 
-/// Where a rectangle lies.
+/// Where a rectangle lies in relation to a polygon. A union has the greatest of its parts' values.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Relation {
     Outside,
@@ -25,15 +25,16 @@ pub enum Relation {
 }
 
 /// A shell and then its holes. Each ring has at least three edges, and ends where it starts.
-type Rings = Vec<Vec<Vertex>>;
+type Rings = Vec<Vec<PlaneVertex>>;
 
 /// Polygons as they were given. What their edges mean depends on the space, so they are indexed
 /// when they first meet a collection.
 #[derive(Default)]
 pub struct Polygons {
     members: Vec<Rings>,
-    off_the_globe: Option<Vertex>,
-    /// For the plane and for the globe.
+    /// The first vertex that is no longitude and latitude. It is an error only on the globe.
+    off_the_globe: Option<PlaneVertex>,
+    /// The index for the plane and the one for the globe, each built when it is first needed.
     areas: [OnceLock<Arc<Area>>; 2],
 }
 
@@ -59,7 +60,7 @@ impl Polygons {
         if let Some([longitude, latitude]) = self.off_the_globe.filter(|_| geographic) {
             return Err(Error::invalid("polygon", Error::OffTheGlobe { longitude, latitude }));
         }
-        let index = || Arc::new(Area::new(&self.members, geographic));
+        let index = || Arc::new(Area::new(&self.members, space));
         Ok(self.areas[usize::from(geographic)].get_or_init(index).clone())
     }
 }
@@ -70,7 +71,7 @@ impl fmt::Debug for Polygons {
     }
 }
 
-fn vertices(ring: impl IntoIterator<Item = impl ToPosition>) -> Result<Vec<Vertex>> {
+fn vertices(ring: impl IntoIterator<Item = impl ToPosition>) -> Result<Vec<PlaneVertex>> {
     let vertex = |position: &[f64]| {
         let flat = Space::Planar(2).accept(position.get(..2).unwrap_or(position))?;
         Ok([flat[0], flat[1]])
@@ -78,7 +79,8 @@ fn vertices(ring: impl IntoIterator<Item = impl ToPosition>) -> Result<Vec<Verte
     ring.into_iter().map(|given| vertex(&given.to_position()?)).collect()
 }
 
-fn close(ring: &mut Vec<Vertex>) -> Result<()> {
+/// Makes a ring end where it starts, and checks that it has enough corners.
+fn close(ring: &mut Vec<PlaneVertex>) -> Result<()> {
     if ring.len() == 1 || ring.first() != ring.last() {
         ring.push(ring[0]);
     }

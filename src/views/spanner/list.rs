@@ -1,4 +1,18 @@
-//! Meeting the sites that a list does not cover, nearest first.
+//! The search behind a site's list: it visits, nearest first, the sites that the list does not
+//! cover yet.
+//!
+//! The caller judges each such site. One that it lists joins the [`Cover`] at once, so the part of
+//! space that is left to search shrinks as the search goes. [`sweep`] has two phases:
+//!
+//! 1. It takes the [`FIRST_NEIGHBORS`] nearest points from the fast k-nearest search. They usually
+//!    give most of the list.
+//! 2. It searches the rest of the tree best first, with a heap of boxes and points ordered by
+//!    distance. A box that is covered is dropped unopened. The search ends when the heap is empty,
+//!    or at the [radius](Cover::radius) beyond which everything is covered.
+//!
+//! Points that tie with the last one of the first phase may come up in both phases.
+//!
+//! Distances are compared as the *keys* of a [`DistanceMeasure`], which are mostly their squares.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -6,21 +20,26 @@ use std::collections::BinaryHeap;
 use super::cover::Cover;
 use crate::error::Result;
 use crate::geometry::{DistanceMeasure, LANES, Lanes, Position, Probe, set_bits};
-use crate::query::{Closest, PointIndex, Rules};
-use crate::tree::NodeRef;
+use crate::query::{Closest, PointIndex, Rules, SITE};
+use crate::tree::{NodeRef, Row};
 
-/// So many nearest points usually settle most of a list, after which little is left to search.
-const OPENING: usize = 12;
+/// How many nearest points the first phase takes.
+const FIRST_NEIGHBORS: usize = 12;
 
-/// What to do with an uncovered site.
+/// What the caller of [`sweep`] decides about an uncovered site.
 pub enum Verdict {
+    /// Add the site to the cover, and go on.
     List,
+    /// Leave the site uncovered, and go on.
     Pass,
+    /// End the search.
     Stop,
 }
 
-/// Calls `judge` for each other site that `cover` does not cover, nearest first, with its lowest
-/// id. It may be called again for a site that it has judged, and must not list one twice.
+/// Calls `judge` for each site other than `site` that `cover` does not cover, nearest first, with
+/// the lowest id at that site.
+///
+/// `judge` may be called again for a site that it has judged, and must not list one twice.
 pub fn sweep(
     index: PointIndex,
     site: &Position,
@@ -28,15 +47,24 @@ pub fn sweep(
     mut judge: impl FnMut(&Position, u64) -> Result<Verdict>,
 ) -> Result<()> {
     let measure = DistanceMeasure::euclidean(index.space, index.extreme);
-    let mut met = *site;
-    // Returns whether to go on.
-    let mut meet = |cover: &mut Cover, other: Position, id: Option<u64>| -> Result<bool> {
-        if other == *site || other == std::mem::replace(&mut met, other) || cover.covers(&other) {
+    let mut previous = *site;
+    // Has one site judged if it is uncovered, and returns whether the search goes on. The site's
+    // lowest id is looked up unless it is given.
+    let mut visit = |cover: &mut Cover, other: Position, lowest_id: Option<u64>| -> Result<bool> {
+        if other == *site {
             return Ok(true);
         }
-        let id =
-            id.map_or_else(|| index.lowest_id_at(&other), |id| Ok(Some(id)))?.unwrap_or_default();
-        match judge(&other, id)? {
+        // The points of one site mostly come up in a row, and one of them is enough.
+        let is_repeat = other == previous;
+        previous = other;
+        if is_repeat || cover.covers(&other) {
+            return Ok(true);
+        }
+        let lowest_id = match lowest_id {
+            Some(id) => id,
+            None => index.lowest_id_at(&other)?.unwrap_or_default(),
+        };
+        match judge(&other, lowest_id)? {
             Verdict::List => cover.add(&other),
             Verdict::Pass => {}
             Verdict::Stop => return Ok(false),
@@ -44,104 +72,132 @@ pub fn sweep(
         Ok(true)
     };
 
-    let mut closest = Closest::new(Rules::exact(measure, OPENING));
+    // The first phase.
+    let mut closest = Closest::new(Rules::exact(measure, FIRST_NEIGHBORS));
     closest.search(index, site, None)?;
-    for rank in 0..OPENING {
+    for rank in 0..FIRST_NEIGHBORS {
+        // With so few points in all, there is nothing left for the second phase.
         let Some(row) = closest.row_at(rank) else { return Ok(()) };
-        let first_of_site = (0..rank)
+        // Ties come in order of id, so a site's first point has its lowest id. Comparing one
+        // coordinate shows cheaply, for most points, that no earlier one shares the site.
+        let first_coordinate = |row: Row| row.word(SITE);
+        let is_first_of_site = (0..rank)
             .filter_map(|earlier| closest.row_at(earlier))
-            .all(|earlier| earlier.word(0) != row.word(0));
-        if !meet(cover, row.site(), first_of_site.then(|| row.id()))? {
+            .all(|earlier| first_coordinate(earlier) != first_coordinate(row));
+        if !visit(cover, row.site(), is_first_of_site.then(|| row.id()))? {
             return Ok(());
         }
     }
-    // Everything clearly nearer than the last of those has been met.
-    let done = closest.row_at(OPENING - 1).map_or(0.0, |row| measure.key(site, &row.site()));
+    let last = closest.row_at(FIRST_NEIGHBORS - 1);
+    let visited_key = last.map_or(0.0, |row| measure.key(site, &row.site()));
 
-    let mut search = Search {
+    // The second phase. The radius is finite only where keys are squares.
+    let mut search = UncoveredSearch {
         measure,
         site,
-        done,
-        limit: cover.reach().powi(2),
+        visited_key,
+        limit: cover.radius().powi(2),
         heap: BinaryHeap::new(),
         nodes: Vec::new(),
     };
-    if let Some(root) = index.root()?.filter(|_| DistanceMeasure::past_ties(search.limit) >= done) {
-        search.open(cover, root, None);
+    debug_assert!(measure.sums_squares() || search.limit == f64::INFINITY);
+    let anything_left = DistanceMeasure::past_ties(search.limit) >= visited_key;
+    if let Some(root) = index.root()?.filter(|_| anything_left) {
+        search.queue_uncovered(cover, root, None);
     }
-    let mut reached = cover.len();
-    while let Some(Reverse(Waiting { key_bits, node, first_row, lane, listed })) = search.heap.pop()
-    {
-        if std::mem::replace(&mut reached, cover.len()) != cover.len() {
-            search.limit = search.limit.min(cover.reach().powi(2));
+    let mut listed_at_limit = cover.len();
+    while let Some(Reverse(next)) = search.heap.pop() {
+        if cover.len() != listed_at_limit {
+            listed_at_limit = cover.len();
+            search.limit = search.limit.min(cover.radius().powi(2));
         }
-        if f64::from_bits(key_bits) > search.limit {
+        let key = f64::from_bits(next.key_bits);
+        if key > search.limit {
             break;
         }
-        let (node, lane) = (search.nodes[node as usize].clone(), usize::from(lane));
-        if let Some(first) = first_row {
-            if !meet(cover, node.row(usize::from(first) + lane).site(), None)? {
+        let node = search.nodes[next.node as usize].clone();
+        let lane = usize::from(next.lane);
+        let only_site = match next.first_row {
+            Some(first_row) => Some(node.row(usize::from(first_row) + lane).site()),
+            None => single_site(node.boxes(SITE), lane, site.len()),
+        };
+        if let Some(other) = only_site {
+            if !visit(cover, other, None)? {
                 break;
             }
-        } else if let Some(only) = single_site(node.boxes(0), lane, site.len()) {
-            if !meet(cover, only, None)? {
-                break;
-            }
-        } else if listed == cover.len() as u32
-            || cover
-                .covered(node.boxes(0), 1 << lane, |_| measure.straight(f64::from_bits(key_bits)))
-                == 0
-        {
-            if node.is_leaf() {
-                search.open(cover, node, Some(lane));
-            } else {
-                search.open(cover, index.pager.child(&node, lane)?, None);
-            }
+            continue;
+        }
+        // The box was uncovered when it was queued, but sites listed since then may cover it.
+        debug_assert!(next.listed as usize <= cover.len(), "a list only grows");
+        let is_covered = next.listed != cover.len() as u32
+            && cover.covered(node.boxes(SITE), 1 << lane, |_| measure.straight(key)) != 0;
+        if is_covered {
+            continue;
+        }
+        if node.is_leaf() {
+            search.queue_uncovered(cover, node, Some(lane));
+        } else {
+            search.queue_uncovered(cover, index.pager.child(&node, lane)?, None);
         }
     }
     Ok(())
 }
 
-/// The site of a box that has no extent. However many points it has, it is not opened.
+/// The one site in a box that has no extent. Such a box need not be opened, however many points
+/// it has.
 fn single_site(boxes: Lanes, lane: usize, axes: usize) -> Option<Position> {
-    let is_flat = |axis| boxes.sides(lane, axis).0 == boxes.sides(lane, axis).1;
-    (0..axes).all(is_flat).then(|| Position::from_fn(axes, |axis| boxes.sides(lane, axis).0))
+    let has_no_extent = |axis| {
+        let (low, high) = boxes.sides(lane, axis);
+        low == high
+    };
+    (0..axes).all(has_no_extent).then(|| Position::from_fn(axes, |axis| boxes.sides(lane, axis).0))
 }
 
+/// A box or a point in the heap. The order is that of the fields, so the nearest is the least.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Waiting {
+struct UncoveredLane {
+    /// The bits of its key. Keys are not negative, so their bits order as they do.
     key_bits: u64,
+    /// The place of its node in [`UncoveredSearch::nodes`].
     node: u32,
-    /// The block's first row, if the lane is a point.
+    /// For a point, the first row of its block. A box has none.
     first_row: Option<u16>,
+    /// Its place among the boxes of the node, or among the points of the block.
     lane: u8,
-    /// The length of the list when the lane was found uncovered.
+    /// How many sites were listed when it was found to be uncovered.
     listed: u32,
 }
 
-struct Search<'a> {
+/// The state of the second phase.
+struct UncoveredSearch<'a> {
     measure: DistanceMeasure,
     site: &'a Position,
-    done: f64,
+    /// The first phase has visited every point whose key is clearly less than this.
+    visited_key: f64,
     /// Everything with a greater key is covered.
     limit: f64,
-    heap: BinaryHeap<Reverse<Waiting>>,
+    heap: BinaryHeap<Reverse<UncoveredLane>>,
+    /// The nodes that the heap refers to, which keeps its entries small.
     nodes: Vec<NodeRef<'a>>,
 }
 
-impl<'a> Search<'a> {
-    /// Queues the uncovered boxes of a node, or the uncovered points of one of its blocks.
-    fn open(&mut self, cover: &Cover, node: NodeRef<'a>, block: Option<usize>) {
-        let (rows, mut keys) = (block.map(|block| node.block(block)), [0.0; LANES]);
-        let lanes = rows.clone().map_or_else(|| node.boxes(0), |rows| node.points(0, rows));
-        let near = self.measure.scan(lanes, Probe::at(self.site), self.limit, &mut keys);
-        let met =
-            |&lane: &usize| rows.is_some() && DistanceMeasure::past_ties(keys[lane]) < self.done;
-        let open = set_bits(near).filter(met).fold(near, |open, lane| open ^ 1 << lane);
-        for lane in
-            set_bits(open & !cover.covered(lanes, open, |lane| self.measure.straight(keys[lane])))
-        {
-            self.heap.push(Reverse(Waiting {
+impl<'a> UncoveredSearch<'a> {
+    /// Queues the uncovered boxes of a node or, given one of a leaf's blocks, its uncovered points.
+    fn queue_uncovered(&mut self, cover: &Cover, node: NodeRef<'a>, block: Option<usize>) {
+        debug_assert!(block.is_none() || node.is_leaf(), "only leaves have blocks");
+        let rows = block.map(|block| node.block(block));
+        let lanes = rows.clone().map_or_else(|| node.boxes(SITE), |rows| node.points(SITE, rows));
+        let mut keys = [0.0; LANES];
+        let in_range = self.measure.scan(lanes, Probe::at(self.site), self.limit, &mut keys);
+        // A near box may also hold far points, so only a point can be known to have been visited.
+        let was_visited = |&lane: &usize| {
+            rows.is_some() && DistanceMeasure::past_ties(keys[lane]) < self.visited_key
+        };
+        let open =
+            set_bits(in_range).filter(was_visited).fold(in_range, |open, lane| open ^ 1 << lane);
+        let covered = cover.covered(lanes, open, |lane| self.measure.straight(keys[lane]));
+        for lane in set_bits(open & !covered) {
+            self.heap.push(Reverse(UncoveredLane {
                 key_bits: keys[lane].to_bits(),
                 node: self.nodes.len() as u32,
                 first_row: rows.as_ref().map(|rows| rows.start as u16),
