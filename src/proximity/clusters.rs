@@ -1,11 +1,23 @@
 //! Clusters by density (DBSCAN), and by cutting the minimum spanning tree.
+//!
+//! DBSCAN takes three passes over the sites, and lists nobody's neighbours:
+//!
+//! 1. A site is *core* if a count around it reaches the least number of points.
+//! 2. A dual-tree recursion unites the core sites that are within the distance of each other. A
+//!    node that is no wider than the distance is a *clique*, whose core sites are united untested.
+//! 3. Each other site joins the cluster of its nearest core site, if that is within the distance.
 
 use rayon::prelude::*;
 
 use super::Proximity;
-use super::partition::Partition;
-use super::sites::{Group, Sites, both};
+use super::disjoint_sets::DisjointSets;
+use super::sites::{ROOT, SiteNode, SiteTree, both};
 use crate::error::{Error, Result, non_negative};
+use crate::geometry::set_bits;
+
+/// Against a node with more sites than this, it pays to test a leaf's sites one by one before
+/// splitting that node.
+const SITES_WORTH_A_TEST: usize = 256;
 
 /// The points of a collection, divided into clusters.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -30,14 +42,17 @@ pub struct Membership {
 }
 
 impl Clusters {
-    /// Sorts the points, whose clusters have any numbers below their own count, and renumbers those.
+    /// Sorts the points by id, and numbers their clusters in that order. On entry a cluster may
+    /// have any number that is less than the number of points.
     fn numbered(mut points: Vec<Membership>) -> Self {
         points.par_sort_unstable_by_key(|point| point.id);
-        let (mut numbers, mut count) = (vec![u32::MAX; points.len()], 0);
+        let mut numbers = vec![u32::MAX; points.len()];
+        let mut count = 0;
         for cluster in points.iter_mut().filter_map(|point| point.cluster.as_mut()) {
             let number = &mut numbers[*cluster as usize];
             if *number == u32::MAX {
-                (*number, count) = (count, count + 1);
+                *number = count;
+                count += 1;
             }
             *cluster = *number;
         }
@@ -53,7 +68,7 @@ impl Proximity<'_> {
     ///
     /// It takes O(n) memory and about O(n log n) time, also for a long distance.
     pub fn dbscan(&self, distance: f64, min_points: u64) -> Result<Clusters> {
-        let join = self.alone()?;
+        let join = self.self_join()?;
         let limit = join.measure.limit(non_negative("distance", distance)?);
         if min_points == 0 {
             return Err(Error::invalid(
@@ -61,7 +76,7 @@ impl Proximity<'_> {
                 "0; a point counts itself, so the least is 1",
             ));
         }
-        with_axes!(join.own, D => dbscan(&Sites::<D>::read(join, join.own)?, limit, min_points))
+        with_axes!(join.own, D => dbscan(&SiteTree::<D>::read(join, join.own)?, limit, min_points))
     }
 
     /// Single linkage into `count` clusters, or one for each point if there are fewer points: the
@@ -83,37 +98,35 @@ impl Proximity<'_> {
             Ok(guess) if ids.get(guess) == Some(&id) => guess,
             _ => ids.partition_point(|&other| other < id).min(ids.len() - 1),
         };
-        let partition = Partition::new(ids.len());
+        // Leaving out the `count - 1` longest edges cuts the tree into `count` parts.
+        let sets = DisjointSets::new(ids.len());
         edges[..edges.len().saturating_sub(count - 1)].par_iter().for_each(|edge| {
-            partition.join(place(edge.a), place(edge.b));
+            sets.unite(place(edge.a), place(edge.b));
         });
-        let member = |(place, &id)| Membership {
-            id,
-            cluster: Some(partition.find(place) as u32),
-            core: true,
-        };
+        let member =
+            |(place, &id)| Membership { id, cluster: Some(sets.find(place) as u32), core: true };
         Ok(Clusters::numbered(ids.par_iter().enumerate().map(member).collect()))
     }
 }
 
-fn dbscan<const D: usize>(sites: &Sites<D>, limit: f64, min_points: u64) -> Result<Clusters> {
+fn dbscan<const D: usize>(sites: &SiteTree<D>, limit: f64, min_points: u64) -> Result<Clusters> {
     let core = sites.map("finding core points", |site| {
         min_points == 1 || sites.has_within(site, limit, min_points)
     })?;
     let first_core =
         sites.summarize(|mut run| run.find(|&site| core[site]).map(|site| site as u32), Option::or);
     let linker =
-        Linker { sites, limit, core: &core, first_core, partition: Partition::new(sites.len()) };
+        CoreLinker { sites, limit, core: &core, first_core, sets: DisjointSets::new(sites.len()) };
     if sites.len() > 0 {
         sites.monitor.begin("linking core points", 0);
-        linker.within(0);
+        linker.link_within(ROOT);
     }
     let clusters = sites.map("assigning clusters", |site| {
         let mut nearest = core[site].then_some((0.0, site));
         if !core[site] {
-            linker.nearest_core(0, &Group::point(sites.at[site]), &mut nearest);
+            linker.nearest_core(ROOT, &SiteNode::point(sites.coordinates[site]), &mut nearest);
         }
-        nearest.map(|(_, core)| linker.partition.find(core) as u32)
+        nearest.map(|(_, core)| linker.sets.find(core) as u32)
     })?;
     let mut points = Vec::with_capacity(sites.ids.len());
     for (site, (&cluster, &core)) in clusters.iter().zip(&core).enumerate() {
@@ -122,94 +135,112 @@ fn dbscan<const D: usize>(sites: &Sites<D>, limit: f64, min_points: u64) -> Resu
     Ok(Clusters::numbered(points))
 }
 
-struct Linker<'a, const D: usize> {
-    sites: &'a Sites<'a, D>,
+/// Unites the core sites that are near each other.
+struct CoreLinker<'a, const D: usize> {
+    sites: &'a SiteTree<'a, D>,
+    /// The greatest key of two sites that are near each other.
     limit: f64,
+    /// For each site, whether it is core.
     core: &'a [bool],
-    /// For each node.
+    /// For each node, its first core site.
     first_core: Vec<Option<u32>>,
-    partition: Partition,
+    sets: DisjointSets,
 }
 
-impl<const D: usize> Linker<'_, D> {
+impl<const D: usize> CoreLinker<'_, D> {
     /// Whether a node is so small that all its core points are linked.
     fn is_clique(&self, node: usize) -> bool {
-        self.sites.far(&self.sites.nodes[node], &self.sites.nodes[node]) <= self.limit
+        self.sites.max_key(&self.sites.nodes[node], &self.sites.nodes[node]) <= self.limit
     }
 
     fn cores(&self, node: usize) -> impl Iterator<Item = usize> {
         self.sites.nodes[node].sites().filter(|&site| self.core[site])
     }
 
-    fn within(&self, node: usize) {
+    /// Links the core sites of one node.
+    fn link_within(&self, node: usize) {
         let Some(first) = self.first_core[node].filter(|_| !self.sites.monitor.is_cancelled())
         else {
             return;
         };
         match self.sites.children(node) {
             _ if self.is_clique(node) => self.cores(node).for_each(|site| {
-                self.partition.join(first as usize, site);
+                self.sets.unite(first as usize, site);
             }),
             Some([a, b]) => {
-                both(self.sites.nodes[node].is_large(), || self.within(a), || self.within(b));
-                self.between(a, b);
+                both(
+                    self.sites.nodes[node].is_large(),
+                    || self.link_within(a),
+                    || self.link_within(b),
+                );
+                self.link_between(a, b);
             }
-            None => self.between_leaves(node, node),
+            None => self.link_between_leaves(node, node),
         }
     }
 
-    /// Links two nodes, each of which is linked within.
-    fn between(&self, a: usize, b: usize) {
+    /// Links the core sites of `a` with those of `b`, which comes later. Each node is already
+    /// linked within itself, so one link between two cliques is enough.
+    fn link_between(&self, a: usize, b: usize) {
         let (Some(x), Some(y)) = (self.first_core[a], self.first_core[b]) else { return };
-        if self.sites.near(&self.sites.nodes[a], &self.sites.nodes[b]) > self.limit
+        if self.sites.min_key(&self.sites.nodes[a], &self.sites.nodes[b]) > self.limit
             || (self.is_clique(a)
                 && self.is_clique(b)
-                && self.partition.find(x as usize) == self.partition.find(y as usize))
+                && self.sets.find(x as usize) == self.sets.find(y as usize))
         {
             return;
         }
         // A leaf is split no further, and its box may reach much that its points do not.
         let misses = |leaf: usize, other: usize| {
             let far = |site| {
-                self.sites.near(&Group::point(self.sites.at[site]), &self.sites.nodes[other])
-                    > self.limit
+                self.sites.min_key(
+                    &SiteNode::point(self.sites.coordinates[site]),
+                    &self.sites.nodes[other],
+                ) > self.limit
             };
             self.sites.children(leaf).is_none()
-                && self.sites.nodes[other].sites().len() > 256
+                && self.sites.nodes[other].sites().len() > SITES_WORTH_A_TEST
                 && self.cores(leaf).all(far)
         };
         match self.sites.split(a, self.sites, b) {
             _ if misses(a, b) || misses(b, a) => {}
-            Some(pairs) => pairs.into_iter().for_each(|(a, b)| self.between(a, b)),
-            None => self.between_leaves(a, b),
+            Some(pairs) => pairs.into_iter().for_each(|(a, b)| self.link_between(a, b)),
+            None => self.link_between_leaves(a, b),
         }
     }
 
-    fn between_leaves(&self, a: usize, b: usize) {
-        let (sites, other) = (self.sites, &self.sites.nodes[b]);
-        for x in
-            self.cores(a).filter(|&x| sites.near(&Group::point(sites.at[x]), other) <= self.limit)
+    fn link_between_leaves(&self, a: usize, b: usize) {
+        debug_assert!(a <= b, "each pair is tested from its earlier site");
+        let sites = self.sites;
+        let other = &self.sites.nodes[b];
+        for x in self
+            .cores(a)
+            .filter(|&x| sites.min_key(&SiteNode::point(sites.coordinates[x]), other) <= self.limit)
         {
             let linked = |y: usize| {
-                self.core[y] & (y > x) & (sites.key(&sites.at[x], &sites.at[y]) <= self.limit)
+                self.core[y]
+                    & (y > x)
+                    & (sites.key(&sites.coordinates[x], &sites.coordinates[y]) <= self.limit)
             };
             let mask = other.sites().rev().fold(0, |mask, y| mask << 1 | u64::from(linked(y)));
-            for place in crate::geometry::set_bits(mask) {
-                self.partition.join(x, other.sites().start + place);
+            for place in set_bits(mask) {
+                self.sets.unite(x, other.sites().start + place);
             }
         }
     }
 
-    fn nearest_core(&self, node: usize, from: &Group<D>, best: &mut Option<(f64, usize)>) {
+    /// Improves `best`, which is a key and a site, with the core sites under a node that are near
+    /// `from`.
+    fn nearest_core(&self, node: usize, from: &SiteNode<D>, best: &mut Option<(f64, usize)>) {
         let sites = self.sites;
-        if self.first_core[node].is_none() || sites.near(from, &sites.nodes[node]) > self.limit {
+        if self.first_core[node].is_none() || sites.min_key(from, &sites.nodes[node]) > self.limit {
             return;
         }
         if let Some(children) = sites.children(node) {
             return children.into_iter().for_each(|child| self.nearest_core(child, from, best));
         }
         for site in self.cores(node) {
-            let key = sites.key(&from.low, &sites.at[site]);
+            let key = sites.key(&from.low, &sites.coordinates[site]);
             let better = |(other, rival)| {
                 sites
                     .measure

@@ -1,9 +1,14 @@
 //! Analyses of all the points of a collection, one algorithm to a file.
 //!
-//! Those that stream search the stored tree. The others first read it, already in order, into a
-//! compact tree of [sites](sites::Sites), so that coincident points cost no more than one.
+//! Those that stream their results search the stored tree. The others first read it, already in
+//! order, into a compact [`SiteTree`](sites::SiteTree), in which coincident points cost no more
+//! than one. Most of those are dual-tree algorithms: they recurse on two nodes at a time, and stop
+//! where the least and the greatest distance between the two boxes settle all their pairs.
+//!
+//! Throughout, a *key* stands for a distance, as [`DistanceMeasure`] defines it.
 
-/// Runs `$work` with a constant `$axes` that is at least the number of axes of `$index`.
+/// Runs `$work` with a constant `$axes` that is at least the number of axes of `$index`. The work
+/// is thus compiled for 2 axes, for 3, and once more for all other numbers.
 macro_rules! with_axes {
     ($index:expr, $axes:ident => $work:expr) => {
         match $index.space.axes() {
@@ -23,16 +28,16 @@ macro_rules! with_axes {
     };
 }
 
+mod block_search;
 mod closest_pairs;
 mod clusters;
 mod densest;
 mod diameter;
+mod disjoint_sets;
 mod foreign;
-mod group_search;
 mod neighbors;
 mod pair_count;
 mod pairs_within;
-mod partition;
 mod rank;
 mod sample;
 mod sites;
@@ -102,8 +107,10 @@ impl<'a> Proximity<'a> {
         Self { metric, ..self }
     }
 
+    /// The sides of an analysis that takes one collection or two.
     fn join(&self) -> Result<Join<'a>> {
-        let (own, other) = (self.points.index(), self.other.unwrap_or(self.points));
+        let own = self.points.index();
+        let other = self.other.unwrap_or(self.points);
         if other.index().space != own.space {
             return Err(Error::different_spaces(other.name(), other.index().space, own.space));
         }
@@ -112,13 +119,14 @@ impl<'a> Proximity<'a> {
         Ok(Join {
             own,
             other: other.index(),
-            alone: self.other.is_none(),
+            is_self_join: self.other.is_none(),
             measure,
             monitor: self.points.monitor(),
         })
     }
 
-    fn alone(&self) -> Result<Join<'a>> {
+    /// The sides of an analysis that takes only one collection.
+    fn self_join(&self) -> Result<Join<'a>> {
         match self.other {
             Some(_) => Err(Error::invalid("second collection", "this analysis takes only one")),
             None => self.join(),
@@ -126,13 +134,13 @@ impl<'a> Proximity<'a> {
     }
 }
 
-/// The two sides of an analysis.
+/// The two sides of a spatial join. Each pair has one point from `own` and one from `other`.
 #[derive(Clone, Copy)]
 struct Join<'a> {
     own: PointIndex<'a>,
     other: PointIndex<'a>,
     /// Whether the sides are the same points, none of which then pairs with itself.
-    alone: bool,
+    is_self_join: bool,
     measure: DistanceMeasure,
     monitor: &'a Monitor,
 }

@@ -1,11 +1,13 @@
 //! The distance of a given rank among all pairs, by bisection on counts of pairs.
 //!
-//! A count may include pairs a little beyond its distance. Two groups that are well separated, and
-//! so have nearly one distance, then always count whole or not at all.
+//! An exact count is slow, because it must split every two nodes that have pairs on both sides of
+//! its distance. So each count here has two limits, and may or may not include the pairs between
+//! them. Two nodes that are well separated have nearly one distance, and then always count whole or
+//! not at all. Either outcome still moves one end of the range that holds the answer.
 
 use super::Proximity;
 use super::pair_count::count;
-use super::sites::Sites;
+use super::sites::{ROOT, SiteTree};
 use crate::error::{Error, Result, non_negative};
 
 impl Proximity<'_> {
@@ -14,8 +16,9 @@ impl Proximity<'_> {
     /// The result is at least the true distance, and at most `1 + epsilon` times it. Rank 1 is
     /// exact. It takes O(n) memory and some twenty counts, each of O(n / epsilon^d) time at most.
     pub fn distance_by_rank(&self, rank: u64, epsilon: f64) -> Result<f64> {
-        let (join, epsilon, pairs) =
-            (self.alone()?, non_negative("epsilon", epsilon)?, self.pairs()?);
+        let join = self.self_join()?;
+        let epsilon = non_negative("epsilon", epsilon)?;
+        let pairs = self.pairs()?;
         if !(1..=pairs).contains(&rank) {
             return Err(Error::invalid(
                 "rank",
@@ -27,7 +30,7 @@ impl Proximity<'_> {
         {
             return Ok(closest?.distance);
         }
-        with_axes!(join.own, D => bisect(&Sites::<D>::read(join, join.own)?, rank, epsilon))
+        with_axes!(join.own, D => bisect(&SiteTree::<D>::read(join, join.own)?, rank, epsilon))
     }
 
     /// As [`distance_by_rank`](Self::distance_by_rank), for the least rank that is at least this
@@ -47,6 +50,7 @@ impl Proximity<'_> {
         )
     }
 
+    /// How many pairs there are. It is an error if there are none.
     fn pairs(&self) -> Result<u64> {
         match self.points.index().tree.len() {
             ..2 => {
@@ -57,15 +61,19 @@ impl Proximity<'_> {
     }
 }
 
-fn bisect<const D: usize>(sites: &Sites<D>, rank: u64, epsilon: f64) -> Result<f64> {
-    let (measure, root) = (sites.measure, &sites.nodes[0]);
+fn bisect<const D: usize>(sites: &SiteTree<D>, rank: u64, epsilon: f64) -> Result<f64> {
+    let measure = sites.measure;
+    let root = &sites.nodes[ROOT];
     sites.monitor.begin("counting pairs", 0);
     // The answer is above `low`, and at most `high`.
-    let (mut low, mut high) = (0.0, measure.distance(sites.far(root, root)));
+    let mut low = 0.0;
+    let mut high = measure.distance(sites.max_key(root, root));
     if count(sites, None, 0.0, 0.0)? >= rank {
         return Ok(0.0);
     }
     // Counts at long distances are the cheap ones, so come down from above, in growing steps.
+    // Steps and widths are differences between the bits of distances, where 2^52 is a factor of
+    // two.
     let mut step = 1u64 << 52;
     while high > low * (1.0 + epsilon) && high > f64::next_up(low) {
         let width = (high.to_bits() - low.to_bits()).min(2 * step);

@@ -5,8 +5,8 @@ use std::sync::atomic::AtomicU64;
 
 use rayon::prelude::*;
 
-use super::partition::Partition;
-use super::sites::Sites;
+use super::disjoint_sets::DisjointSets;
+use super::sites::SiteTree;
 use super::{Proximity, foreign};
 use crate::error::Result;
 use crate::query::Edge;
@@ -17,14 +17,14 @@ impl Proximity<'_> {
     ///
     /// It takes O(n) memory, and about O(n log n) time.
     pub fn spanning_tree(&self) -> Result<Vec<Edge>> {
-        let join = self.alone()?;
-        let mut edges = with_axes!(join.own, D => boruvka(&Sites::<D>::read(join, join.own)?))?;
+        let join = self.self_join()?;
+        let mut edges = with_axes!(join.own, D => boruvka(&SiteTree::<D>::read(join, join.own)?))?;
         edges.par_sort_unstable_by_key(|edge| (edge.distance.to_bits(), edge.a, edge.b));
         Ok(edges)
     }
 }
 
-fn boruvka<const D: usize>(sites: &Sites<D>) -> Result<Vec<Edge>> {
+fn boruvka<const D: usize>(sites: &SiteTree<D>) -> Result<Vec<Edge>> {
     let mut edges = Vec::with_capacity(sites.ids.len());
     for site in 0..sites.len() {
         edges.extend(sites.ids_at(site).windows(2).map(|ids| Edge {
@@ -35,11 +35,14 @@ fn boruvka<const D: usize>(sites: &Sites<D>) -> Result<Vec<Edge>> {
     }
     // With one total order on edges, those that a round takes cannot close a cycle.
     let ends = |a: usize, b: usize| {
-        let (a, b) = (sites.lowest_id(a), sites.lowest_id(b));
+        let a = sites.lowest_id(a);
+        let b = sites.lowest_id(b);
         [a.min(b), a.max(b)]
     };
-    let (mut colours, mut components, mut found): (Vec<u32>, _, _) =
-        ((0..sites.len() as u32).collect(), sites.len(), Vec::new());
+    // A site's colour is the number of its component. Each starts as a component of its own.
+    let mut colours: Vec<u32> = (0..sites.len() as u32).collect();
+    let mut components = sites.len();
+    let mut found = Vec::new();
     sites.monitor.begin("joining components", sites.len().max(1).ilog2().into());
     while components > 1 {
         let bounds: Vec<_> =
@@ -64,19 +67,23 @@ fn boruvka<const D: usize>(sites: &Sites<D>) -> Result<Vec<Edge>> {
                 *best = from as u32;
             }
         }
-        let partition = Partition::new(components);
+        // Two components may have chosen the same edge, which is taken only once.
+        let sets = DisjointSets::new(components);
         for from in shortest.iter().map(|&from| from as usize) {
             if let Some((key, to)) = found[from].get()
-                && partition.join(colours[from] as usize, colours[to] as usize)
+                && sets.unite(colours[from] as usize, colours[to] as usize)
             {
                 let [a, b] = ends(from, to);
                 edges.push(Edge { a, b, distance: sites.measure.distance(key) });
             }
         }
-        // A set's least member comes first, so it has its new number before the others ask.
-        let (mut renumbered, before) = (shortest, std::mem::take(&mut components));
+        // The merged components are numbered from 0, in the memory of `shortest`. A set's least
+        // member comes first, so it has its new number before the others ask for it.
+        let mut renumbered = shortest;
+        let before = std::mem::take(&mut components);
         for colour in 0..before {
-            let root = partition.find(colour);
+            let root = sets.find(colour);
+            debug_assert!(root <= colour);
             renumbered[colour] = if root == colour { components as u32 } else { renumbered[root] };
             components += usize::from(root == colour);
         }
