@@ -1,9 +1,19 @@
 //! The stored bytes of a point's key, properties and payload.
+//!
+//! They are one byte of flags that tells which of the three are present, and then each of those,
+//! in that order, as a length and its bytes. A point that has none of them has no bytes at all.
 
 use crate::error::Result;
 use crate::store::codec::{ByteReader, put_bytes};
 
+const HAS_KEY: u8 = 1;
+const HAS_PROPERTIES: u8 = 2;
+const HAS_PAYLOAD: u8 = 4;
+
 /// What a point has besides its position and its weight.
+///
+/// It also describes a change to those. A part that is `None` then stays as it is, and an empty key
+/// or empty properties remove the old ones.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Extras<'a> {
     pub key: Option<&'a str>,
@@ -37,8 +47,11 @@ impl<'a> Extras<'a> {
         out.clear();
         if !self.is_empty() {
             let parts = [self.key.map(str::as_bytes), self.properties, self.payload];
+            let flag = |flag: u8, is_present: bool| if is_present { flag } else { 0 };
             out.push(
-                parts.iter().rev().fold(0, |flags, part| flags << 1 | u8::from(part.is_some())),
+                flag(HAS_KEY, self.key.is_some())
+                    | flag(HAS_PROPERTIES, self.properties.is_some())
+                    | flag(HAS_PAYLOAD, self.payload.is_some()),
             );
             parts.iter().flatten().for_each(|part| put_bytes(out, part));
         }
@@ -48,9 +61,9 @@ impl<'a> Extras<'a> {
         let Some((flags, rest)) = bytes.split_first() else { return Ok(Self::default()) };
         let mut input = ByteReader(rest);
         Ok(Self {
-            key: (flags & 1 != 0).then(|| input.text()).transpose()?,
-            properties: (flags & 2 != 0).then(|| input.bytes()).transpose()?,
-            payload: (flags & 4 != 0).then(|| input.bytes()).transpose()?,
+            key: (flags & HAS_KEY != 0).then(|| input.text()).transpose()?,
+            properties: (flags & HAS_PROPERTIES != 0).then(|| input.bytes()).transpose()?,
+            payload: (flags & HAS_PAYLOAD != 0).then(|| input.bytes()).transpose()?,
         })
     }
 }

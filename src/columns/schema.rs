@@ -1,4 +1,7 @@
 //! The names that a collection's columns go by.
+//!
+//! A point does not repeat the names of its properties. They are listed once, in the schema, and
+//! each of its encoded properties is a varint *place* in that list followed by a [`Value`].
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -12,12 +15,13 @@ use crate::store::codec::{ByteReader, put_varint};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Schema {
     pub axes: Vec<String>,
-    /// Set once a point has been given a weight.
+    /// The name of the column of weights. It is set once a point has been given a weight.
     pub weight: Option<String>,
-    /// Set once a point has been given a key.
+    /// The name of the column of keys. It is set once a point has been given a key.
     pub key: Option<String>,
     /// A point's properties name these by their place. The list only grows.
     pub properties: Vec<String>,
+    /// The place of each name in `properties`. It is rebuilt whenever the two differ in length.
     #[serde(skip)]
     places: FxHashMap<String, u64>,
 }
@@ -51,7 +55,8 @@ impl Schema {
 
     /// Encodes properties. After an error the schema is as it was.
     pub fn encode(&mut self, properties: &Properties) -> Result<Vec<u8>> {
-        let (known, mut bytes) = (self.properties.len(), Vec::new());
+        let known = self.properties.len();
+        let mut bytes = Vec::new();
         let mut encode = || {
             for (name, value) in properties.iter() {
                 put_varint(&mut bytes, self.place(name)?);
@@ -76,13 +81,14 @@ impl Schema {
         Ok(())
     }
 
-    /// The encoded properties from the value of the one at `place` on, if there is one.
+    /// A reader that stands at the value of the property with this place, if `bytes` has it.
     pub fn find(bytes: &[u8], place: u64) -> Result<Option<ByteReader<'_>>> {
         let mut input = ByteReader(bytes);
         while !input.0.is_empty() {
             if input.varint()? == place {
                 return Ok(Some(input));
             }
+            // Text is skipped without being copied.
             if Value::take_text_tag(&mut input) {
                 input.bytes()?;
             } else {

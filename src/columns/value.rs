@@ -4,6 +4,25 @@ use crate::error::{Error, Result};
 use crate::limits::{self, NESTING};
 use crate::store::codec::{ByteReader, put_bytes, put_varint};
 
+/// The first byte of an encoded value. These are part of the file format.
+mod tag {
+    pub const NULL: u8 = 0;
+    pub const FALSE: u8 = 1;
+    pub const TRUE: u8 = 2;
+    /// A varint follows.
+    pub const INTEGER: u8 = 3;
+    /// Eight bytes follow.
+    pub const FLOAT: u8 = 4;
+    /// A length and so many bytes follow.
+    pub const TEXT: u8 = 5;
+    /// A count and so many values follow.
+    pub const LIST: u8 = 6;
+    /// A count follows, and so many names, each with its value.
+    pub const MAP: u8 = 7;
+    /// A varint `v` follows, which stands for `-1 - v`.
+    pub const NEGATIVE_INTEGER: u8 = 8;
+}
+
 /// The value of a property.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -45,40 +64,42 @@ impl Value {
     }
 
     pub(crate) fn encode_text(out: &mut Vec<u8>, text: &str) {
-        out.push(5);
+        out.push(tag::TEXT);
         put_bytes(out, text.as_bytes());
     }
 
-    /// Passes the tag of an encoded value if that is text, which can then be read in place.
+    /// If the next encoded value is text, consumes its tag and returns `true`. The caller can then
+    /// read the text in place.
     pub(crate) fn take_text_tag(input: &mut ByteReader) -> bool {
-        input.0.strip_prefix(&[5]).map(|rest| input.0 = rest).is_some()
+        input.0.strip_prefix(&[tag::TEXT]).map(|rest| input.0 = rest).is_some()
     }
 
+    /// Appends the encoding. `depth` is the number of lists and maps around the value.
     pub(crate) fn encode(&self, out: &mut Vec<u8>, depth: usize) -> Result<()> {
         limits::enforce("the nesting of a property", depth, NESTING)?;
         match self {
-            Self::Null => out.push(0),
-            Self::Bool(truth) => out.push(1 + u8::from(*truth)),
+            Self::Null => out.push(tag::NULL),
+            Self::Bool(truth) => out.push(if *truth { tag::TRUE } else { tag::FALSE }),
             Self::Integer(number) => {
                 let magnitude = u64::try_from(if *number < 0 { !number } else { *number });
                 let magnitude = magnitude.map_err(|_| {
                     Error::invalid("property", format_args!("{number} needs over 64 bits"))
                 })?;
-                out.push(if *number < 0 { 8 } else { 3 });
+                out.push(if *number < 0 { tag::NEGATIVE_INTEGER } else { tag::INTEGER });
                 put_varint(out, magnitude);
             }
             Self::Float(number) => {
-                out.push(4);
+                out.push(tag::FLOAT);
                 out.extend_from_slice(&number.to_le_bytes());
             }
             Self::Text(text) => Self::encode_text(out, text),
             Self::List(items) => {
-                out.push(6);
+                out.push(tag::LIST);
                 put_varint(out, items.len() as u64);
                 items.iter().try_for_each(|item| item.encode(out, depth + 1))?;
             }
             Self::Map(map) => {
-                out.push(7);
+                out.push(tag::MAP);
                 put_varint(out, map.len() as u64);
                 for (name, value) in map.iter() {
                     put_bytes(out, name.as_bytes());
@@ -89,25 +110,27 @@ impl Value {
         Ok(())
     }
 
+    /// Reads one value. `depth` is the number of lists and maps around it.
     pub(crate) fn decode(input: &mut ByteReader, depth: usize) -> Result<Self> {
         Ok(match input.byte()? {
             _ if depth > NESTING => return Err(Error::damaged("a property is nested too deeply")),
-            0 => Self::Null,
-            tag @ (1 | 2) => Self::Bool(tag == 2),
-            3 => Self::Integer(input.varint()?.into()),
-            4 => Self::Float(f64::from_bits(input.word()?)),
-            5 => Self::Text(input.text()?.to_owned()),
-            6 => Self::List(
+            tag::NULL => Self::Null,
+            tag::FALSE => Self::Bool(false),
+            tag::TRUE => Self::Bool(true),
+            tag::INTEGER => Self::Integer(input.varint()?.into()),
+            tag::FLOAT => Self::Float(f64::from_bits(input.word()?)),
+            tag::TEXT => Self::Text(input.text()?.to_owned()),
+            tag::LIST => Self::List(
                 (0..input.varint()?)
                     .map(|_| Self::decode(input, depth + 1))
                     .collect::<Result<_>>()?,
             ),
-            7 => {
+            tag::MAP => {
                 let entries = (0..input.varint()?)
                     .map(|_| Ok((input.text()?.to_owned(), Self::decode(input, depth + 1)?)));
                 Self::Map(Properties(entries.collect::<Result<_>>()?))
             }
-            8 => Self::Integer(!i128::from(input.varint()?)),
+            tag::NEGATIVE_INTEGER => Self::Integer(!i128::from(input.varint()?)),
             _ => return Err(Error::damaged("a property is of no known type")),
         })
     }
@@ -163,7 +186,8 @@ impl Properties {
 
     /// Sets a value, and returns the one it replaces.
     pub fn insert(&mut self, name: impl Into<String>, value: impl Into<Value>) -> Option<Value> {
-        let (name, value) = (name.into(), value.into());
+        let name = name.into();
+        let value = value.into();
         match self.0.iter_mut().find(|(known, _)| *known == name) {
             Some((_, old)) => return Some(std::mem::replace(old, value)),
             None => self.0.push((name, value)),

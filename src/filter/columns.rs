@@ -1,20 +1,22 @@
 //! What a filter's names mean in one collection, and reading those columns of a point.
 
-use super::number::Number;
+use super::number::ExactNumber;
 use super::scalar::Scalar;
-use super::{Filter, Name, fault};
+use super::{ColumnName, Filter, error_at};
 use crate::columns::names::distinct;
 use crate::columns::{Extras, Schema, Value};
 use crate::error::{Result, choices};
 use crate::geometry::Point;
 use crate::store::codec::ByteReader;
 
+/// What a name stands for.
 #[derive(Clone, Copy)]
-enum Column {
+enum BoundColumn {
     Id,
     Axis(usize),
     Key,
     Weight,
+    /// The property with this place in the schema.
     Property(u64),
 }
 
@@ -22,14 +24,16 @@ enum Column {
 pub(crate) struct BoundFilter {
     filter: Filter,
     /// The column that each of the filter's names stands for.
-    columns: Vec<Column>,
+    columns: Vec<BoundColumn>,
 }
 
 impl BoundFilter {
     /// Whether it reads a key or a property. If not, [`passes`](Self::passes) may be given empty
     /// extras, which saves a look-up for each point.
     pub fn reads_extras(&self) -> bool {
-        self.columns.iter().any(|column| matches!(column, Column::Key | Column::Property(_)))
+        self.columns
+            .iter()
+            .any(|column| matches!(column, BoundColumn::Key | BoundColumn::Property(_)))
     }
 
     /// Whether the condition is true of a point, rather than false or unknown.
@@ -46,8 +50,10 @@ impl Filter {
         Ok(BoundFilter { filter: self.clone(), columns: columns.collect::<Result<_>>()? })
     }
 
-    fn resolve(&self, name: &Name, schema: &Schema) -> Result<Column> {
-        // The first column of a name keeps it, so most queries need not work out the suffixes.
+    /// The column that has this name in the header of an export, where repeated names get suffixes.
+    /// Failing that, an unquoted name finds the only column that differs from it just in case.
+    fn resolve(&self, name: &ColumnName, schema: &Schema) -> Result<BoundColumn> {
+        // The first column with a name gets no suffix, so most queries need not work those out.
         if let Some((column, _)) = columns(schema).find(|(_, known)| *known == name.text) {
             return Ok(column);
         }
@@ -61,29 +67,30 @@ impl Filter {
             .or_else(|| only(&|header| !name.quoted && header.to_lowercase() == lower));
         column.ok_or_else(|| {
             let hint = if name.follows_operator { "; text goes in 'single quotes'" } else { "" };
-            let (unknown, known) = (&name.text, choices(&headers));
+            let unknown = &name.text;
+            let known = choices(&headers);
             let why = format_args!("there is no property named '{unknown:.80}' ({known}){hint}");
-            fault(&self.0.text, name.at, why)
+            error_at(&self.0.text, name.at, why)
         })
     }
 }
 
-/// In the order in which they claim their names in an export.
-fn columns(schema: &Schema) -> impl Iterator<Item = (Column, &str)> {
-    let axes = (0..).map(Column::Axis).zip(&schema.axes);
-    let key = schema.key.iter().map(|name| (Column::Key, name));
-    let weight = schema.weight.iter().map(|name| (Column::Weight, name));
-    let properties = (0..).map(Column::Property).zip(&schema.properties);
+/// All the columns with their names, in the order in which an export settles repeated names.
+fn columns(schema: &Schema) -> impl Iterator<Item = (BoundColumn, &str)> {
+    let axes = (0..).map(BoundColumn::Axis).zip(&schema.axes);
+    let key = schema.key.iter().map(|name| (BoundColumn::Key, name));
+    let weight = schema.weight.iter().map(|name| (BoundColumn::Weight, name));
+    let properties = (0..).map(BoundColumn::Property).zip(&schema.properties);
     let named = axes.chain(key).chain(weight).chain(properties);
-    [(Column::Id, "id")].into_iter().chain(named.map(|(column, name)| (column, name.as_str())))
+    [(BoundColumn::Id, "id")].into_iter().chain(named.map(|(column, name)| (column, name.as_str())))
 }
 
-impl Column {
+impl BoundColumn {
     fn read<'a>(self, point: &Point, extras: Extras<'a>) -> Result<Scalar<'a>> {
         Ok(match self {
-            Self::Id => Scalar::Number(Number::Integer(point.id.into())),
-            Self::Axis(axis) => Scalar::Number(Number::Float(point.position[axis])),
-            Self::Weight => Scalar::Number(Number::Float(point.weight)),
+            Self::Id => Scalar::Number(ExactNumber::Integer(point.id.into())),
+            Self::Axis(axis) => Scalar::Number(ExactNumber::Float(point.position[axis])),
+            Self::Weight => Scalar::Number(ExactNumber::Float(point.weight)),
             Self::Key => extras.key.map_or(Scalar::Null, Scalar::Text),
             Self::Property(place) => {
                 match Schema::find(extras.properties.unwrap_or_default(), place)? {
@@ -95,6 +102,7 @@ impl Column {
     }
 }
 
+/// Reads an encoded value, and borrows it if it is text.
 fn scalar(mut value: ByteReader<'_>) -> Result<Scalar<'_>> {
     Ok(match Value::take_text_tag(&mut value) {
         true => Scalar::Text(value.text()?),

@@ -1,8 +1,8 @@
-//! A parsed filter, and its value in SQL's logic of three values. `None` stands for unknown.
+//! A parsed filter, and its value in SQL's three-valued logic. `None` stands for unknown.
 
 use std::cmp::Ordering;
 
-use super::number::Number;
+use super::number::ExactNumber;
 use super::scalar::Scalar;
 use crate::error::Result;
 
@@ -12,8 +12,14 @@ pub enum Condition {
     Any(Vec<Condition>),
     Not(Box<Condition>),
     Compare(Operand, Operator, Operand),
-    In(Operand, Set),
+    In(Operand, LiteralSet),
     IsNull(Operand),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Connective {
+    And,
+    Or,
 }
 
 pub enum Operand {
@@ -25,7 +31,7 @@ pub enum Operand {
 pub enum Literal {
     Null,
     Truth(bool),
-    Number(Number),
+    Number(ExactNumber),
     Text(String),
 }
 
@@ -39,14 +45,14 @@ pub enum Operator {
     AtLeast,
 }
 
-/// Gives the value that a name has for one point.
+/// Gives one point's value for the name at a place among the filter's names.
 pub type Lookup<'a> = dyn Fn(usize) -> Result<Scalar<'a>> + 'a;
 
 impl Condition {
     pub fn evaluate<'a>(&'a self, lookup: &Lookup<'a>) -> Result<Option<bool>> {
         Ok(match self {
-            Self::All(parts) => Self::chain(parts, false, lookup)?,
-            Self::Any(parts) => Self::chain(parts, true, lookup)?,
+            Self::All(parts) => Self::chain(parts, Connective::And, lookup)?,
+            Self::Any(parts) => Self::chain(parts, Connective::Or, lookup)?,
             Self::Not(inner) => inner.evaluate(lookup)?.map(|truth| !truth),
             Self::Compare(left, operator, right) => {
                 let literal = left.literal().or(right.literal());
@@ -57,8 +63,13 @@ impl Condition {
         })
     }
 
-    /// One part that is `decisive` settles a chain, even if others are unknown.
-    fn chain<'a>(parts: &'a [Self], decisive: bool, lookup: &Lookup<'a>) -> Result<Option<bool>> {
+    /// One false part settles an `and`, and one true part an `or`, even if others are unknown.
+    fn chain<'a>(
+        parts: &'a [Self],
+        connective: Connective,
+        lookup: &Lookup<'a>,
+    ) -> Result<Option<bool>> {
+        let decisive = connective == Connective::Or;
         let mut otherwise = Some(!decisive);
         for part in parts {
             match part.evaluate(lookup)? {
@@ -88,8 +99,10 @@ impl Operand {
 }
 
 impl Operator {
-    /// The literal, if either side is one, decides as what the two are compared.
+    /// Compares two values. If either is a literal, its type decides whether they are compared as
+    /// numbers, as truths or as text. Two columns are compared as numbers if either reads as one.
     fn apply(self, a: Scalar, b: Scalar, literal: Option<&Literal>) -> Option<bool> {
+        // Empty text is null, except in a comparison with `''`, which is there to find it.
         let null = |value: Scalar| match literal {
             Some(Literal::Text(text)) if text.is_empty() => matches!(value, Scalar::Null),
             _ => value.is_null(),
@@ -120,15 +133,15 @@ impl Operator {
 
 /// The list after `in`, sorted by kind so that a long one costs little more than a short one.
 #[derive(Default)]
-pub struct Set {
-    numbers: Vec<Number>,
+pub struct LiteralSet {
+    numbers: Vec<ExactNumber>,
     texts: Vec<String>,
     /// Whether it has false, and whether it has true.
     truths: [bool; 2],
     null: bool,
 }
 
-impl Set {
+impl LiteralSet {
     pub fn new(literals: Vec<Literal>) -> Self {
         let mut set = Self::default();
         for literal in literals {
@@ -144,6 +157,7 @@ impl Set {
         set
     }
 
+    /// Whether a value is in the list. As in SQL, a miss is unknown if either side has a null.
     fn holds(&self, value: Scalar) -> Option<bool> {
         let has_number = |number| self.numbers.binary_search_by(|x| x.compare(number)).is_ok();
         let has_text = |text: &str| self.texts.binary_search_by(|x| x.as_str().cmp(text)).is_ok();

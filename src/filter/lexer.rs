@@ -1,20 +1,20 @@
-//! The words and signs of a filter.
+//! Splitting the text of a filter into tokens.
 
 use super::condition::{Literal, Operator};
-use super::fault;
-use super::number::Number;
+use super::error_at;
+use super::number::ExactNumber;
 use crate::error::Result;
 
 pub enum Token {
     Name { text: String, quoted: bool },
     Literal(Literal),
     Operator(Operator),
-    Mark(Mark),
+    Symbol(Symbol),
 }
 
 /// Keywords and punctuation.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Mark {
+pub enum Symbol {
     And,
     Or,
     Not,
@@ -26,7 +26,7 @@ pub enum Mark {
     End,
 }
 
-/// A sign comes ahead of any that it begins with.
+/// The first that matches is taken, so `<=` must come before `<`.
 const OPERATORS: [(&str, Operator); 8] = [
     ("==", Operator::Equal),
     ("!=", Operator::Unequal),
@@ -48,12 +48,12 @@ pub fn token(text: &str, at: usize) -> Result<(Token, usize)> {
         return Ok((Token::Operator(*operator), sign.len()));
     }
     let run = |more: fn(char) -> bool| rest.split(|c| !more(c)).next().unwrap_or(rest);
-    let refuse = |why: &str| Err(fault(text, at, why));
+    let refuse = |why: &str| Err(error_at(text, at, why));
     match rest.chars().next() {
-        None => Ok((Token::Mark(Mark::End), 0)),
-        Some('(') => Ok((Token::Mark(Mark::Open), 1)),
-        Some(')') => Ok((Token::Mark(Mark::Close), 1)),
-        Some(',') => Ok((Token::Mark(Mark::Comma), 1)),
+        None => Ok((Token::Symbol(Symbol::End), 0)),
+        Some('(') => Ok((Token::Symbol(Symbol::Open), 1)),
+        Some(')') => Ok((Token::Symbol(Symbol::Close), 1)),
+        Some(',') => Ok((Token::Symbol(Symbol::Comma), 1)),
         Some(quote @ ('\'' | '"' | '`')) => match unquote(rest, quote) {
             Some((text, len)) if quote == '\'' => Ok((Token::Literal(Literal::Text(text)), len)),
             Some((text, len)) => Ok((Token::Name { text, quoted: true }, len)),
@@ -62,7 +62,7 @@ pub fn token(text: &str, at: usize) -> Result<(Token, usize)> {
         Some('0'..='9' | '+' | '-' | '.') => {
             // Taking in letters and signs makes one clear error of `10km` and `2024-05-01`.
             let word = run(|c| is_in_name(c) || c == '+' || c == '-');
-            match Number::read(word) {
+            match ExactNumber::read(word) {
                 Some(number) => Ok((Token::Literal(Literal::Number(number)), word.len())),
                 None => refuse(
                     "this is not a finite number; text goes in 'single quotes', \
@@ -77,7 +77,8 @@ pub fn token(text: &str, at: usize) -> Result<(Token, usize)> {
     }
 }
 
-/// Beyond ASCII nearly everything is, since a combining accent is no letter.
+/// Whether a character can be part of an unquoted name. Beyond ASCII nearly all can, because a test
+/// for letters would refuse combining accents.
 fn is_in_name(c: char) -> bool {
     if c.is_ascii() {
         c.is_ascii_alphanumeric() || matches!(c, '_' | '.' | ':')
@@ -88,11 +89,11 @@ fn is_in_name(c: char) -> bool {
 
 fn keyword_or_name(word: &str) -> Token {
     match word.to_ascii_lowercase().as_str() {
-        "and" => Token::Mark(Mark::And),
-        "or" => Token::Mark(Mark::Or),
-        "not" => Token::Mark(Mark::Not),
-        "in" => Token::Mark(Mark::In),
-        "is" => Token::Mark(Mark::Is),
+        "and" => Token::Symbol(Symbol::And),
+        "or" => Token::Symbol(Symbol::Or),
+        "not" => Token::Symbol(Symbol::Not),
+        "in" => Token::Symbol(Symbol::In),
+        "is" => Token::Symbol(Symbol::Is),
         "null" => Token::Literal(Literal::Null),
         "true" => Token::Literal(Literal::Truth(true)),
         "false" => Token::Literal(Literal::Truth(false)),
@@ -100,9 +101,11 @@ fn keyword_or_name(word: &str) -> Token {
     }
 }
 
-/// What stands between the quotes that open `text`, and their whole length.
+/// The contents of the quotation that opens `text`, in which a doubled quote stands for one, and
+/// its length in bytes with the quotes. Nothing if it is never closed.
 fn unquote(text: &str, quote: char) -> Option<(String, usize)> {
-    let (mut inside, mut rest) = (String::new(), &text[1..]);
+    let mut inside = String::new();
+    let mut rest = &text[1..];
     loop {
         let (part, after) = rest.split_once(quote)?;
         inside.push_str(part);

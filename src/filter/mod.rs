@@ -1,6 +1,11 @@
 //! Filters: conditions on the columns of a point, written as in SQL.
 //!
-//! Text is parsed once, without a collection. Each query then looks the names up in its own.
+//! A filter goes through three steps:
+//!
+//! 1. The [`lexer`] and the [`parser`] turn its text into a [`Condition`], once and without a
+//!    collection. The condition refers to columns by their place in a list of names.
+//! 2. Each query binds those names to the [`columns`] of its own collection.
+//! 3. The condition is evaluated for each point, and reads only the columns that it comes to.
 
 mod columns;
 mod condition;
@@ -43,20 +48,21 @@ use condition::Condition;
 /// # Ok::<(), quadrel::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Filter(Arc<Parsed>);
+pub struct Filter(Arc<ParsedFilter>);
 
-struct Parsed {
+struct ParsedFilter {
     text: String,
     condition: Condition,
     /// The condition refers to these by their place.
-    names: Vec<Name>,
+    names: Vec<ColumnName>,
 }
 
-/// A name where it is first used.
-struct Name {
+/// A name in a filter, with what an error needs to know about its first use.
+struct ColumnName {
     text: String,
     /// Its offset in the filter, in bytes.
     at: usize,
+    /// A name in quotes must match exactly. One without may differ in case.
     quoted: bool,
     /// Whether it follows an operator, where text that lacks its quotes would stand.
     follows_operator: bool,
@@ -70,7 +76,7 @@ impl Filter {
     pub fn parse(text: &str) -> Result<Self> {
         limits::enforce("the length of a filter", text.len(), FILTER_BYTES)?;
         let (condition, names) = parser::parse(text)?;
-        Ok(Self(Arc::new(Parsed { text: text.to_owned(), condition, names })))
+        Ok(Self(Arc::new(ParsedFilter { text: text.to_owned(), condition, names })))
     }
 }
 
@@ -90,7 +96,8 @@ impl fmt::Debug for Filter {
 
 /// An error that shows the text around the byte `at`, with a caret under it.
 #[cold]
-fn fault(text: &str, at: usize, why: impl fmt::Display) -> Error {
+fn error_at(text: &str, at: usize, why: impl fmt::Display) -> Error {
+    /// How many characters are shown on each side.
     const AROUND: usize = 40;
     let before = text[..at].chars().count();
     let skipped = before.saturating_sub(AROUND);

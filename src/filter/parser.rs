@@ -11,18 +11,24 @@
 use std::collections::HashMap;
 use std::mem::replace;
 
-use super::condition::{Condition, Literal, Operand, Set};
-use super::lexer::{Mark, Token, token};
-use super::{Name, fault};
+use super::condition::{Condition, Literal, LiteralSet, Operand};
+use super::lexer::{Symbol, Token, token};
+use super::{ColumnName, error_at};
 use crate::error::{Error, Result};
 use crate::limits::NESTING;
 
-pub fn parse(text: &str) -> Result<(Condition, Vec<Name>)> {
-    let (next, names, places) = (Token::Mark(Mark::End), Vec::new(), HashMap::new());
-    let mut parser = Parser { text, next, start: 0, end: 0, names, places };
+pub fn parse(text: &str) -> Result<(Condition, Vec<ColumnName>)> {
+    let mut parser = Parser {
+        text,
+        next: Token::Symbol(Symbol::End),
+        start: 0,
+        end: 0,
+        names: Vec::new(),
+        places: HashMap::new(),
+    };
     parser.advance()?;
     let condition = parser.any(0)?;
-    parser.expect(Mark::End, "and, or, or the end")?;
+    parser.expect(Symbol::End, "and, or, or the end")?;
     Ok((condition, parser.names))
 }
 
@@ -32,20 +38,29 @@ struct Parser<'a> {
     /// Where the next token starts and ends.
     start: usize,
     end: usize,
-    names: Vec<Name>,
+    names: Vec<ColumnName>,
+    /// The place in `names` of each name, by its text and whether it is quoted.
     places: HashMap<(String, bool), usize>,
+}
+
+/// Where an operand stands in a test.
+#[derive(Clone, Copy, PartialEq)]
+enum OperandSide {
+    Left,
+    Right,
 }
 
 impl Parser<'_> {
     fn any(&mut self, depth: usize) -> Result<Condition> {
-        self.chain(Mark::Or, Condition::Any, |parser| {
-            parser.chain(Mark::And, Condition::All, |parser| parser.factor(depth))
+        self.chain(Symbol::Or, Condition::Any, |parser| {
+            parser.chain(Symbol::And, Condition::All, |parser| parser.factor(depth))
         })
     }
 
+    /// One or more parts with `link` between them. A single part is returned as it is.
     fn chain(
         &mut self,
-        link: Mark,
+        link: Symbol,
         join: fn(Vec<Condition>) -> Condition,
         part: impl Fn(&mut Self) -> Result<Condition>,
     ) -> Result<Condition> {
@@ -59,24 +74,26 @@ impl Parser<'_> {
     fn factor(&mut self, depth: usize) -> Result<Condition> {
         if depth > NESTING {
             let why = format_args!("this is nested deeper than the limit of {NESTING}");
-            return Err(fault(self.text, self.start, why));
+            return Err(error_at(self.text, self.start, why));
         }
-        if self.take(Mark::Not)? {
-            return Ok(negated(true, self.factor(depth + 1)?));
+        if self.take(Symbol::Not)? {
+            return Ok(Condition::Not(Box::new(self.factor(depth + 1)?)));
         }
-        if self.take(Mark::Open)? {
+        if self.take(Symbol::Open)? {
             let inner = self.any(depth + 1)?;
-            self.expect(Mark::Close, "and, or, or )")?;
+            self.expect(Symbol::Close, "and, or, or )")?;
             return Ok(inner);
         }
         self.test()
     }
 
     fn test(&mut self) -> Result<Condition> {
-        let (text, start, left) = (self.text, self.start, self.operand(false)?);
+        let text = self.text;
+        let start = self.start;
+        let left = self.operand(OperandSide::Left)?;
         let right = if let Token::Operator(operator) = self.next {
             self.advance()?;
-            Some((operator, self.operand(true)?))
+            Some((operator, self.operand(OperandSide::Right)?))
         } else {
             None
         };
@@ -84,45 +101,47 @@ impl Parser<'_> {
         if matches!(left, Operand::Literal(Literal::Text(_)))
             && !matches!(right, Some((_, Operand::Name(_))))
         {
-            return Err(fault(text, start, "this is text; a name goes in \"double quotes\""));
+            return Err(error_at(text, start, "this is text; a name goes in \"double quotes\""));
         }
         if let Some((operator, right)) = right {
             return Ok(Condition::Compare(left, operator, right));
         }
-        if self.take(Mark::Is)? {
-            let not = self.take(Mark::Not)?;
+        if self.take(Symbol::Is)? {
+            let not = self.take(Symbol::Not)?;
             if !matches!(self.next, Token::Literal(Literal::Null)) {
                 return Err(self.expected("null"));
             }
             self.advance()?;
-            return Ok(negated(not, Condition::IsNull(left)));
+            return Ok(negated_if(not, Condition::IsNull(left)));
         }
-        let not = self.take(Mark::Not)?;
-        self.expect(Mark::In, if not { "in" } else { "=, !=, <, <=, >, >=, in or is" })?;
-        Ok(negated(not, Condition::In(left, self.set()?)))
+        let not = self.take(Symbol::Not)?;
+        self.expect(Symbol::In, if not { "in" } else { "=, !=, <, <=, >, >=, in or is" })?;
+        Ok(negated_if(not, Condition::In(left, self.set()?)))
     }
 
-    fn set(&mut self) -> Result<Set> {
-        self.expect(Mark::Open, "a list in parentheses")?;
+    fn set(&mut self) -> Result<LiteralSet> {
+        self.expect(Symbol::Open, "a list in parentheses")?;
         let mut literals = Vec::new();
-        while literals.is_empty() || self.take(Mark::Comma)? {
+        while literals.is_empty() || self.take(Symbol::Comma)? {
             let Token::Literal(literal) = &mut self.next else {
                 return Err(self.expected("a number, or text in 'single quotes'"));
             };
             literals.push(replace(literal, Literal::Null));
             self.advance()?;
         }
-        self.expect(Mark::Close, "a comma or )")?;
-        Ok(Set::new(literals))
+        self.expect(Symbol::Close, "a comma or )")?;
+        Ok(LiteralSet::new(literals))
     }
 
-    fn operand(&mut self, follows_operator: bool) -> Result<Operand> {
+    fn operand(&mut self, side: OperandSide) -> Result<Operand> {
+        let follows_operator = side == OperandSide::Right;
         let operand = match &mut self.next {
             Token::Literal(literal) => Operand::Literal(replace(literal, Literal::Null)),
             &mut Token::Name { ref text, quoted } => {
                 let place = self.places.entry((text.clone(), quoted)).or_insert_with(|| {
-                    let (text, at) = (text.clone(), self.start);
-                    self.names.push(Name { text, at, quoted, follows_operator });
+                    let text = text.clone();
+                    let at = self.start;
+                    self.names.push(ColumnName { text, at, quoted, follows_operator });
                     self.names.len() - 1
                 });
                 Operand::Name(*place)
@@ -139,30 +158,31 @@ impl Parser<'_> {
     fn advance(&mut self) -> Result<()> {
         self.start = self.text.len() - self.text[self.end..].trim_start().len();
         let (next, len) = token(self.text, self.start)?;
-        (self.next, self.end) = (next, self.start + len);
+        self.next = next;
+        self.end = self.start + len;
         Ok(())
     }
 
-    /// Passes the next token if it is `mark`.
-    fn take(&mut self, mark: Mark) -> Result<bool> {
-        let found = matches!(self.next, Token::Mark(next) if next == mark);
+    /// Consumes the next token if it is `symbol`, and returns whether it was.
+    fn take(&mut self, symbol: Symbol) -> Result<bool> {
+        let found = matches!(self.next, Token::Symbol(next) if next == symbol);
         if found {
             self.advance()?;
         }
         Ok(found)
     }
 
-    fn expect(&mut self, mark: Mark, wanted: &str) -> Result<()> {
-        if self.take(mark)? { Ok(()) } else { Err(self.expected(wanted)) }
+    fn expect(&mut self, symbol: Symbol, wanted: &str) -> Result<()> {
+        if self.take(symbol)? { Ok(()) } else { Err(self.expected(wanted)) }
     }
 
     fn expected(&self, wanted: &str) -> Error {
         let found =
             if self.start == self.end { "the end" } else { &self.text[self.start..self.end] };
-        fault(self.text, self.start, format_args!("expected {wanted}, but found {found:.40}"))
+        error_at(self.text, self.start, format_args!("expected {wanted}, but found {found:.40}"))
     }
 }
 
-fn negated(not: bool, condition: Condition) -> Condition {
+fn negated_if(not: bool, condition: Condition) -> Condition {
     if not { Condition::Not(Box::new(condition)) } else { condition }
 }
