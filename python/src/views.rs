@@ -69,6 +69,8 @@ pub struct View {
     other: Option<String>,
 }
 
+// `ViewKind` may grow, so the compiler demands a wildcard. These lints demand an arm for each kind.
+#[deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 #[pyfunction]
 pub fn views(py: Python<'_>, handle: &Handle) -> Outcome<Vec<View>> {
     let describe = |quadrel::ViewInfo { name, kind, entries, .. }| {
@@ -135,9 +137,10 @@ impl Cells {
     }
 
     fn push(&mut self, cell: &Cell) -> PyResult<()> {
-        self.1 = 1 + cell.corner().len();
-        self.0.extend(&[cell.level().into()])?;
-        self.0.extend(&cell.corner())
+        let Self(numbers, width) = self;
+        *width = 1 + cell.corner().len();
+        numbers.extend(&[cell.level().into()])?;
+        numbers.extend(&cell.corner())
     }
 }
 
@@ -148,13 +151,15 @@ pub struct Pairs(Array<u64>, Array<u64>, Array<f64>, Cells);
 #[pyfunction]
 pub fn wspd_pairs(py: Python<'_>, handle: &Handle, name: &str, of: Option<u64>) -> Outcome<Pairs> {
     handle.read(py, Effort::Long, |points, monitor| {
-        let (view, mut pairs) = (points.wspd(name)?, Pairs::default());
+        let view = points.wspd(name)?;
+        let mut pairs = Pairs::default();
+        let Pairs(representatives, counts, distances, cells) = &mut pairs;
         let mut add = |pair: quadrel::Pair| -> Outcome {
             proceed(monitor)?;
-            pairs.0.extend(&[pair.a.representative, pair.b.representative])?;
-            pairs.1.extend(&[pair.a.count, pair.b.count])?;
-            pairs.2.extend(&[pair.min_distance, pair.max_distance])?;
-            Ok([pair.a, pair.b].iter().try_for_each(|side| pairs.3.push(&side.cell))?)
+            representatives.extend(&[pair.a.representative, pair.b.representative])?;
+            counts.extend(&[pair.a.count, pair.b.count])?;
+            distances.extend(&[pair.min_distance, pair.max_distance])?;
+            Ok([pair.a, pair.b].iter().try_for_each(|side| cells.push(&side.cell))?)
         };
         match of {
             Some(id) => view.pairs_of(id)?.into_iter().try_for_each(add)?,

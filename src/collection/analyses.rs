@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::monitor::Monitor;
 use crate::proximity::{PointSource, Proximity};
 use crate::query::{Edge, PointIndex};
-use crate::views::Definition;
+use crate::views::closest_pair;
 
 impl Collection {
     /// Neighbours, pairs, spanning trees, clusters and samples of all the points.
@@ -48,7 +48,7 @@ impl PointSource for Collection {
 
     fn stored_closest_pair(&self) -> Result<Option<Edge>> {
         let mut views = self.state.views.iter();
-        let view = views.find(|view| view.definition == Definition::ClosestPair(None));
+        let view = views.find(|view| closest_pair::is_within_one_collection(view));
         view.map_or(Ok(None), |view| self.closest_pair(&view.name))
     }
 }

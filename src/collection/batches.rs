@@ -22,7 +22,8 @@ impl Collection {
         positions: &[P],
         search: &Search<'_>,
     ) -> Result<Answers<Neighbor>> {
-        let (search, order) = (&self.bind(search)?, self.batch_order(positions));
+        let search = &self.bind(search)?;
+        let order = self.batch_order(positions);
         let runs = self.runs(&order, search.limit.min(16), |&place, found| {
             for hit in self.nearest_with(&positions[place], search)? {
                 found.push(hit?);
@@ -39,7 +40,8 @@ impl Collection {
         if positions.len() < WORTH_SORTING || self.len() < SMALL_COLLECTION {
             return (0..positions.len()).collect();
         }
-        let (space, width) = (self.space(), self.space().dimensions());
+        let space = self.space();
+        let width = space.dimensions();
         let mut rows = vec![0; positions.len() * width];
         for (row, position) in rows.chunks_exact_mut(width).zip(positions) {
             // A bad position can go anywhere, since the search from it will say what is wrong.

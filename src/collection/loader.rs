@@ -11,7 +11,7 @@ use crate::txn::{Change, Loaded, Staging};
 
 /// Collects many changes and applies them together, far faster than one by one.
 ///
-/// Changes to one id take effect in the order given. Nothing changes before
+/// The changes have the effect that the same calls would have, one by one. Nothing changes before
 /// [`finish`](Self::finish), and a refused change is simply left out. What exceeds the memory
 /// budget waits in nameless temporary files beside the database.
 ///
@@ -51,8 +51,7 @@ impl<'a, 'tx> Loader<'a, 'tx> {
 
     /// Adds or changes a point.
     ///
-    /// A record without an id uses up a new one even if its key turns out to have one already. A
-    /// key cannot pass from one id to another within a load.
+    /// A record without an id uses up a new one even if its key turns out to have one already.
     pub fn put(&mut self, record: &Record) -> Result<()> {
         self.collection.space().accept(&record.position)?;
         record.change(None).validate()?;
@@ -66,13 +65,15 @@ impl<'a, 'tx> Loader<'a, 'tx> {
         self.staging.delete(id).inspect_err(|_| self.failed = true)
     }
 
-    /// Applies the changes. A key that belongs to another id refuses them all.
+    /// Applies the changes. If one gives a point the key that another has at that moment, they
+    /// are all refused.
     pub fn finish(self) -> Result<Loaded> {
         let Self { collection, staging, schema, failed } = self;
         if failed {
             return Err(Error::TransactionFailed);
         }
-        let (monitor, empty) = (collection.monitor.clone(), staging.len() == 0);
+        let monitor = collection.monitor.clone();
+        let empty = staging.len() == 0;
         let staged = staging.finish(&collection.state, &collection.pager, &monitor)?;
         collection.change(|state, pager| {
             state.schema = Arc::new(schema);

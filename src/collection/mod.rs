@@ -25,7 +25,7 @@ use crate::monitor::Monitor;
 use crate::query::{DEGREES, PointIndex, Points};
 use crate::store::codec;
 use crate::tree::Pager;
-use crate::txn::{CollectionState, Directory};
+use crate::txn::{CollectionState, PeerSource};
 
 /// One state of a named set of points. It can be shared between threads.
 ///
@@ -33,7 +33,7 @@ use crate::txn::{CollectionState, Directory};
 /// its database open.
 pub struct Collection {
     pub(crate) state: Arc<CollectionState>,
-    pub(crate) directory: Directory,
+    pub(crate) peers: PeerSource,
     pub(crate) pager: Arc<Pager>,
     pub(crate) monitor: Monitor,
 }

@@ -65,7 +65,8 @@ impl Collection {
     /// Counts every point in a region, and none beyond the region scaled by `1 + epsilon` about
     /// its centre. The count is exact for a polygon, and for a region with a filter.
     pub fn count_approximate(&self, region: &Region, epsilon: f64) -> Result<Count> {
-        let (index, epsilon) = (self.index(), non_negative("epsilon", epsilon)?);
+        let index = self.index();
+        let epsilon = non_negative("epsilon", epsilon)?;
         if !region.filters.is_empty() {
             return self.count(region);
         }
@@ -124,22 +125,24 @@ impl Collection {
 
     /// The children of a cell in the compressed quadtree, in Q-order. A site has none.
     pub fn cell_children(&self, cell: &Cell) -> Result<Vec<Cell>> {
-        self.index().children(self.own(cell)?)
+        self.index().children(self.accept_cell(cell)?)
     }
 
     /// How many points a cell holds.
     pub fn cell_count(&self, cell: &Cell) -> Result<u64> {
-        Ok(self.index().run(self.own(cell)?)?.1)
+        Ok(self.index().run(self.accept_cell(cell)?)?.1)
     }
 
     /// The points of a cell, in Q-order.
     pub fn cell_points(&self, cell: &Cell) -> Result<Points<'_>> {
-        let (cursor, len) = self.index().run(self.own(cell)?)?;
+        let (cursor, len) = self.index().run(self.accept_cell(cell)?)?;
         Ok(Points::new(cursor, len, Point::of))
     }
 
-    fn own<'c>(&self, cell: &'c Cell) -> Result<&'c Cell> {
-        let (expected, found) = (self.space().axes(), cell.corner().len());
+    /// Refuses a cell that came from a collection with another number of dimensions.
+    fn accept_cell<'c>(&self, cell: &'c Cell) -> Result<&'c Cell> {
+        let expected = self.space().axes();
+        let found = cell.corner().len();
         if expected == found { Ok(cell) } else { Err(Error::Dimensions { expected, found }) }
     }
 }

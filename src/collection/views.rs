@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::query::Edge;
 use crate::tree::NodeTotals;
-use crate::views::{ClosestPair, Definition, SpannerView, View, ViewKind, WspdView};
+use crate::views::{BoundView, Definition, SpannerView, View, ViewKind, WspdView, closest_pair};
 
 /// A view's name, kind and number of entries.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,74 +23,84 @@ pub struct ViewInfo {
 impl Collection {
     /// The views, oldest first.
     pub fn views(&self) -> Result<Vec<ViewInfo>> {
-        let describe = |view: &View| {
-            self.directory.with_peer(&self.pager, view.peer(), |peer| {
-                let closest = self.state.version(view, peer, &self.pager)?.closest;
-                let kind = view.definition.kind(peer.map(|peer| peer.name.clone()));
-                Ok(ViewInfo {
+        let mut described = Vec::new();
+        for view in self.state.visible_views() {
+            self.peers.with_peer_of(&self.pager, view, |peer| {
+                let entries = self.state.bind_view(&self.pager, view, peer)?.entry_count()?;
+                let kind = view.public_kind(peer.map(|peer| peer.name.clone()));
+                described.extend(kind.map(|kind| ViewInfo {
                     name: view.name.clone(),
                     kind,
-                    entries: view.entries + u64::from(closest.is_some()),
-                })
-            })
-        };
-        self.state.visible_views().map(describe).collect()
+                    entries,
+                }));
+                Ok(())
+            })?;
+        }
+        Ok(described)
     }
 
     /// The bytes that a view's stored nodes take. This reads them all.
     pub fn view_bytes(&self, name: &str) -> Result<u64> {
-        let view = self.state.view(name)?;
-        self.directory.with_peer(&self.pager, view.peer(), |peer| {
-            let (twin, mut totals) =
-                (self.state.surroundings(view, peer, &self.pager)?.0, NodeTotals::default());
-            let trees = view.trees.iter().chain(twin.trees.iter().filter(|_| peer.is_some()));
+        self.read_view(self.state.view(name)?, |view| {
+            let mut totals = NodeTotals::default();
             self.monitor.begin("measuring", 0);
-            trees
-                .into_iter()
-                .try_for_each(|tree| tree.check(&self.pager, &self.monitor, &mut totals))?;
+            for half in std::iter::once(view.data).chain(view.other_half) {
+                for tree in &half.trees {
+                    tree.check(&self.pager, &self.monitor, &mut totals)?;
+                }
+            }
             Ok(totals.bytes)
         })
     }
 
     /// Opens a [`Wspd`](crate::Wspd) view.
     pub fn wspd(&self, name: &str) -> Result<WspdView<'_>> {
-        match self.state.view(name)? {
-            view @ &View { definition: Definition::Wspd(wspd), .. } => {
-                Ok(WspdView { view, wspd, index: self.index() })
-            }
-            view => Err(wrong_kind(view, "wspd")),
-        }
+        let view = self.state.view(name)?;
+        let Definition::Wspd(wspd) = view.definition else {
+            return Err(wrong_kind(view, "wspd"));
+        };
+        Ok(WspdView { data: &view.data, wspd, index: self.index() })
     }
 
     /// Opens a [`Spanner`](crate::Spanner) view.
     pub fn spanner(&self, name: &str) -> Result<SpannerView<'_>> {
-        match self.state.view(name)? {
-            view @ View { definition: Definition::Spanner(_), .. } => {
-                Ok(SpannerView { view, index: self.index(), monitor: &self.monitor })
-            }
-            view => Err(wrong_kind(view, "spanner")),
-        }
+        let view = self.state.view(name)?;
+        let Definition::Spanner(_) = view.definition else {
+            return Err(wrong_kind(view, "spanner"));
+        };
+        Ok(SpannerView { data: &view.data, index: self.index(), monitor: &self.monitor })
     }
 
-    /// The answer of a [`ClosestPair`] view, if there are points enough. Among equally close pairs
-    /// it is the one with the lowest ids. Between two collections, `a` is this one's point.
+    /// The answer of a [`ClosestPair`](crate::ClosestPair) view, if there are points enough. Among
+    /// equally close pairs it is the one with the lowest ids. Between two collections, `a` is this
+    /// one's point.
     pub fn closest_pair(&self, name: &str) -> Result<Option<Edge>> {
-        match self.state.view(name)? {
-            view @ &View { definition: Definition::ClosestPair(peer), .. } => {
-                self.directory.with_peer(&self.pager, peer, |peer| {
-                    Ok(self.state.version(view, peer, &self.pager)?.closest)
-                })
-            }
-            view => Err(wrong_kind(view, "closest-pair")),
-        }
+        let view = self.state.view(name)?;
+        let Definition::ClosestPair(_) = view.definition else {
+            return Err(wrong_kind(view, "closest-pair"));
+        };
+        self.read_view(view, closest_pair::answer)
+    }
+
+    /// The point `b` of an edge of a view. It is in the view's peer, if that has one.
+    #[cfg(feature = "plot")]
+    pub(crate) fn far_end(&self, name: &str, edge: &Edge) -> Result<crate::geometry::Point> {
+        self.read_view(self.state.view(name)?, |view| {
+            view.sources.peer.unwrap_or(view.sources.own).expect_point(edge.b)
+        })
+    }
+
+    /// Calls `read` with a view and, if it has one, the latest state of its peer.
+    fn read_view<T>(&self, view: &View, read: impl FnOnce(BoundView) -> Result<T>) -> Result<T> {
+        self.peers.with_peer_of(&self.pager, view, |peer| {
+            read(self.state.bind_view(&self.pager, view, peer)?)
+        })
     }
 }
 
 fn wrong_kind(view: &View, wanted: &str) -> Error {
-    Error::invalid(
-        "view",
-        format_args!("'{}' is a {}, not a {wanted}", view.name, view.definition.kind(None).name()),
-    )
+    let found = view.public_kind(None).map_or("hidden view", |kind| kind.name());
+    Error::invalid("view", format_args!("'{}' is a {found}, not a {wanted}", view.name))
 }
 
 /// # Views
@@ -111,50 +121,33 @@ impl CollectionMut<'_> {
     /// # Ok::<(), quadrel::Error>(())
     /// ```
     pub fn create_view(&mut self, name: &str, kind: impl Into<ViewKind>) -> Result<()> {
-        let (kind, space) = (kind.into(), self.space());
+        let kind = kind.into();
         limits::check_name(name)?;
         if self.state.view(name).is_ok() {
             return Err(Error::ViewExists(name.to_owned()));
         }
-        kind.admit(space, self.len())?;
-        let definition = match kind {
-            ViewKind::Wspd(wspd) => Definition::Wspd(wspd),
-            ViewKind::Spanner(spanner) => Definition::Spanner(spanner),
-            ViewKind::ClosestPair(ClosestPair { other }) => {
-                let mirror = View::new(name, Definition::Mirror(self.state.number), space);
-                let other = other.filter(|other| other != self.name());
-                Definition::ClosestPair(
-                    other
-                        .map(|other| self.write_set.attach(&self.pager, &other, space, mirror))
-                        .transpose()?,
-                )
-            }
-        };
+        kind.admit(self.space(), self.len())?;
+        let definition = self.write_set.define_view(&self.pager, &self.state, name, &kind)?;
         self.change(|state, _| {
-            state.views.push(View::new(name, definition, space));
+            state.views.push(View::new(name, definition, state.space));
             Ok(())
         })?;
+        // Building is a change of its own, since a change gathers the views' peers as it starts.
         self.rebuild_view(name)
     }
 
     /// Computes a view anew. A spanner that has grown point by point loses its outdated edges.
     pub fn rebuild_view(&mut self, name: &str) -> Result<()> {
-        let (view, monitor) = (self.state.view(name)?, self.monitor.clone());
-        view.definition.kind(None).admit(self.space(), self.len())?;
-        self.change(|state, pager| {
-            state.build_views(pager, &monitor, |view| view.name == name && !view.is_mirror())
-        })
+        // The rebuild would refuse a view that has grown too large, but by failing the transaction.
+        self.state.view(name)?.admit(self.space(), self.len())?;
+        let monitor = self.monitor.clone();
+        self.change(|state, pager| state.rebuild_views(pager, &monitor, |view| view.is_named(name)))
     }
 
     /// Deletes a view.
     pub fn drop_view(&mut self, name: &str) -> Result<()> {
-        let (peer, mirror) = (self.state.view(name)?.peer(), Definition::Mirror(self.state.number));
-        self.change(|state, pager| {
-            state.remove_views(pager, |view| view.name == name && !view.is_mirror())
-        })?;
-        peer.map_or(Ok(()), |peer| {
-            self.write_set
-                .detach(&self.pager, peer, |view| view.name == name && view.definition == mirror)
-        })
+        let dropped = self.state.view(name)?.clone();
+        self.change(|state, pager| state.remove_views(pager, |view| view.is_named(name)))?;
+        self.write_set.remove_mirror(&self.pager, self.state.number, &dropped)
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::{Collection, Loader, Record};
-use crate::columns::Schema;
+use crate::columns::{Properties, Schema};
 use crate::error::{Error, Result};
 use crate::geometry::ToPosition;
 use crate::limits;
@@ -49,17 +49,24 @@ impl<'tx> CollectionMut<'tx> {
     /// Adds or changes a point, and returns its id.
     pub fn put(&mut self, record: &Record) -> Result<u64> {
         let position = self.space().accept(&record.position)?;
-        let checked = record.change(None);
-        checked.validate()?;
-        let id = self.state.resolve(&self.pager, &checked)?;
-        // Encoding refuses without changing anything, which must not fail the transaction.
-        let encode =
-            |all| self.change(|state, _| Ok(Arc::make_mut(&mut state.schema).encode(all)))?;
-        let properties = record.properties.as_ref().map(encode).transpose()?;
+        let without_properties = record.change(None);
+        without_properties.validate()?;
+        let id = self.state.resolve_id(&self.pager, &without_properties)?;
+        let properties = match &record.properties {
+            Some(properties) => Some(self.encode_properties(properties)?),
+            None => None,
+        };
         self.change(|state, pager| {
             state.put(pager, id, position, &record.change(properties.as_deref()))
         })?;
         Ok(id)
+    }
+
+    /// Encodes properties, which adds their new names to the schema.
+    fn encode_properties(&mut self, properties: &Properties) -> Result<Vec<u8>> {
+        // A refusal leaves the schema as it was, and must not fail the transaction. So it is passed
+        // out as the value of a change that succeeds.
+        self.change(|state, _| Ok(Arc::make_mut(&mut state.schema).encode(properties)))?
     }
 
     /// Deletes a point. Returns whether it existed.
@@ -142,12 +149,13 @@ impl<'tx> CollectionMut<'tx> {
         self.collection.set_monitor(monitor);
     }
 
+    /// Runs a change whose input has been checked. An error from it fails the transaction.
     pub(crate) fn change<T>(
         &mut self,
         change: impl FnOnce(&mut CollectionState, &Pager) -> Result<T>,
     ) -> Result<T> {
         let Collection { state, pager, .. } = &mut self.collection;
-        self.write_set.change(state, pager, change)
+        self.write_set.change(pager, state, change)
     }
 }
 
@@ -161,7 +169,7 @@ impl Deref for CollectionMut<'_> {
 
 impl Drop for CollectionMut<'_> {
     fn drop(&mut self) {
-        self.write_set.release(self.state.number);
+        self.write_set.close(self.state.number);
     }
 }
 

@@ -80,7 +80,7 @@ impl Options {
                     .map(|peer| peer.state.name.clone())
             };
             for view in state.visible_views() {
-                let kind = view.definition.kind(peer(view));
+                let Some(kind) = view.public_kind(peer(view)) else { continue };
                 if view.peer().is_some() == peer(view).is_some()
                     && kind.admit(state.space, points.len()).is_ok()
                 {

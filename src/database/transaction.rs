@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::geometry::Space;
 use crate::monitor::Monitor;
 use crate::tree::{Pager, Storage};
-use crate::txn::{Catalog, Directory, Head, WriteSet};
+use crate::txn::{Catalog, CommittedState, Head, PeerSource, WriteSet};
 use crate::views::ViewChanges;
 
 /// The database as one commit left it. Writers neither change it nor wait for it.
@@ -23,19 +23,15 @@ pub struct Snapshot {
 impl Snapshot {
     pub(crate) fn begin(storage: Arc<Storage>, monitor: Monitor) -> Result<Self> {
         let pager = Arc::new(Pager::reading(storage)?);
-        Ok(Self { catalog: Catalog::open(pager.read(0, Head::decode)?.0), pager, monitor })
+        let (head, _) = pager.read(Head::NUMBER, Head::decode)?;
+        Ok(Self { catalog: Catalog::open(head), pager, monitor })
     }
 
     /// Opens a collection.
     pub fn collection(&self, name: &str) -> Result<Collection> {
         let state = Arc::new(self.catalog.get(&self.pager, name)?);
-        let directory = Directory::Snapshot(self.catalog.clone());
-        Ok(Collection {
-            state,
-            directory,
-            pager: self.pager.clone(),
-            monitor: self.monitor.clone(),
-        })
+        let peers = PeerSource::Snapshot(self.catalog.clone());
+        Ok(Collection { state, peers, pager: self.pager.clone(), monitor: self.monitor.clone() })
     }
 
     /// The names of the collections, sorted.
@@ -57,7 +53,7 @@ pub struct Transaction {
 impl Transaction {
     pub(crate) fn begin(storage: Arc<Storage>, monitor: Monitor) -> Result<Self> {
         let writer = storage.store.begin_write()?;
-        let (head, first_version) = writer.get(0, Head::decode)?;
+        let (head, first_version) = writer.get(Head::NUMBER, Head::decode)?;
         let pager = Arc::new(Pager::writing(storage, writer, first_version));
         Ok(Self { write_set: WriteSet::new(Catalog::open(head)).into(), pager, monitor })
     }
@@ -70,14 +66,10 @@ impl Transaction {
 
     /// Opens a collection.
     pub fn collection(&self, name: &str) -> Result<CollectionMut<'_>> {
-        let state = self.write_set.acquire(&self.pager, name)?;
-        let directory = Directory::Transaction(self.write_set.clone());
-        let collection = Collection {
-            state,
-            directory,
-            pager: self.pager.clone(),
-            monitor: self.monitor.clone(),
-        };
+        let state = self.write_set.open(&self.pager, name)?;
+        let peers = PeerSource::Transaction(self.write_set.clone());
+        let collection =
+            Collection { state, peers, pager: self.pager.clone(), monitor: self.monitor.clone() };
         Ok(CollectionMut::new(collection, &self.write_set))
     }
 
@@ -109,8 +101,10 @@ impl Transaction {
     /// As [`commit`](Self::commit), and returns the pairs and edges that it added to each view and
     /// removed from it. Views that did not change are left out.
     pub fn commit_with_changes(self) -> Result<Vec<ViewChanges>> {
-        let before = Snapshot::begin(self.pager.storage.clone(), self.monitor.clone())?;
-        self.write_set.commit(&self.pager, false, Some((&before.catalog, &before.pager)))
+        // This transaction is the only writer, so the latest commit is the one that it began from.
+        let snapshot = Snapshot::begin(self.pager.storage.clone(), self.monitor.clone())?;
+        let before = CommittedState { catalog: &snapshot.catalog, pager: &snapshot.pager };
+        self.write_set.commit(&self.pager, false, Some(before))
     }
 
     /// Rolls the changes back, as dropping does.

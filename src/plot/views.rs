@@ -151,11 +151,8 @@ impl ViewPainter<'_> {
     }
 
     fn closest(&self, name: &str) -> Result<Option<Layer>> {
-        let Collection { state, directory, pager, .. } = self.collection;
         let Some(edge) = self.collection.closest_pair(name)? else { return Ok(None) };
-        let other = directory.with_peer(pager, state.view(name)?.peer(), |peer| {
-            peer.unwrap_or(state).get(pager, edge.b)?.ok_or(Error::NoSuchPoint(edge.b))
-        })?;
+        let other = self.collection.far_end(name, &edge)?;
         let label = format!("{name}: {} apart", scale::length(edge.distance, self.window.globe));
         self.path(&[self.position(edge.a)?, other.position], CLOSEST, label).map(Some)
     }

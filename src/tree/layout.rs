@@ -140,7 +140,7 @@ impl RowLayout {
     }
 
     #[inline]
-    pub(super) fn is_geographic(self) -> bool {
+    pub fn is_geographic(self) -> bool {
         self.kind == RowKind::GeographicPoints
     }
 }
@@ -148,24 +148,24 @@ impl RowLayout {
 /// The columns of a leaf.
 impl RowLayout {
     #[inline]
-    pub(super) fn site_columns(self) -> Range<usize> {
+    pub fn site_columns(self) -> Range<usize> {
         0..self.axes()
     }
 
     /// The word after the site, which is the id in every tree that is keyed by one.
     #[inline]
-    pub(super) fn id_column(self) -> usize {
+    pub fn id_column(self) -> usize {
         self.axes()
     }
 
     /// The position of a point, as its user gave it.
     #[inline]
-    pub(super) fn position_columns(self) -> Range<usize> {
+    pub fn position_columns(self) -> Range<usize> {
         if self.is_geographic() { LONGITUDE_COLUMN..LATITUDE_COLUMN + 1 } else { 0..self.axes() }
     }
 
     #[inline]
-    pub(super) fn weight_column(self) -> usize {
+    pub fn weight_column(self) -> usize {
         debug_assert!(self.holds_points());
         self.width() - 1
     }

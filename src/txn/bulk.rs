@@ -1,25 +1,41 @@
-//! Applying staged changes: one ordered merge into each tree.
+//! Applying staged changes, with one ordered merge into each tree.
 //!
-//! The pass over the ids finds where each point was. The rows that leave and enter the quadtree
-//! are then sorted into Q-order and merged into it.
+//! 1. The changes are in order of id, so they merge straight into the tree of extras. The keys that
+//!    come and go on the way are sorted, and merged into the tree of keys.
+//! 2. They merge likewise into the tree of ids, which tells where each point was before.
+//! 3. The rows that thus leave and enter the quadtree are sorted into Q-order, and merged into it.
+//! 4. The views are built anew, since they have heard of none of this.
+//!
+//! Where the load is small beside the collection, step 4 would cost more than all the rest saves.
+//! The changes are then applied one by one, and the views follow each.
 
-use super::edit::ROW_WORDS;
-use super::staging::{DELETE, KEEP, Staged, extras_at};
+use super::change::DEFAULT_WEIGHT;
+use super::rows::{IdRow, KeyRow, PointRow};
+use super::staged_row::{self, Action, StagedRow};
+use super::staging::Staged;
 use super::{Change, CollectionState};
 use crate::columns::Extras;
 use crate::error::Result;
 use crate::geometry::Position;
 use crate::monitor::Monitor;
 use crate::store::SpillReader;
-use crate::store::codec::text_hash;
-use crate::tree::{Pager, RowLayout, Sorted, Sorter, Tree, copy_words};
-
-/// The weight of a point that was given none.
-const UNIT: u64 = 1f64.to_bits();
+use crate::tree::{Pager, RowLayout, Sorted, Sorter, Tree, Words};
+use crate::views::Presence;
 
 /// Keeping a view current costs about this many times as much for a change as building it does
 /// for a point. `docs/performance.md` has the measurements.
 const UPDATE_COST: u64 = 20;
+
+/// The last word of a sorted row that asks [`merge_rows`] to remove its key. In a row of the
+/// quadtree it takes the place of the weight, and as a float it is NaN, which no weight is.
+const REMOVE_ROW: u64 = u64::MAX;
+
+/// The last word of a sorted row for the tree of keys that asks for the key to be added.
+const ADD_ROW: u64 = 0;
+
+/// 2^64 divided by the golden ratio. Multiplying by it scatters consecutive ids evenly, and since
+/// it is odd, different ids stay different.
+const SHUFFLE_FACTOR: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// What a bulk change did.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -33,172 +49,238 @@ pub struct Loaded {
     pub deleted: u64,
 }
 
+impl Loaded {
+    /// Counts one change, given whether its point existed just before it.
+    #[inline(always)]
+    fn count(&mut self, action: Action, existed: bool) {
+        match (action, existed) {
+            (Action::Put { .. }, false) => self.inserted += 1,
+            (Action::Put { .. }, true) => self.replaced += 1,
+            (Action::Delete, true) => self.deleted += 1,
+            (Action::Delete, false) => {}
+        }
+    }
+}
+
+/// What the merge into the tree of ids found out.
+struct IdMergeOutcome {
+    loaded: Loaded,
+    /// The rows that must leave and enter the quadtree, for [`merge_rows`].
+    quadtree_rows: Sorter,
+    /// Whether any point came, went or moved, as against changing its weight alone.
+    any_point_moved: bool,
+}
+
 impl CollectionState {
     pub fn load(&mut self, pager: &Pager, staged: Staged, monitor: &Monitor) -> Result<Loaded> {
         if !self.views.is_empty() && staged.rows.len() * UPDATE_COST < self.points.len() {
-            return self.load_singly(pager, staged, monitor);
+            return self.load_one_by_one(pager, staged, monitor);
         }
-        if self.extras.len() > 0 || !staged.heap.bytes().is_empty() {
-            self.load_extras(pager, &staged, monitor)?;
+        // Only a change with extras can give a point some, and only a delete can take them away.
+        let any_extras_given = !staged.heap.bytes().is_empty();
+        if any_extras_given || self.extras.len() > 0 {
+            self.merge_extras(pager, &staged, monitor)?;
         }
-        let (loaded, moves, moved) = self.load_ids(pager, staged, monitor)?;
+        let IdMergeOutcome { loaded, quadtree_rows, any_point_moved } =
+            self.merge_ids(pager, staged, monitor)?;
         monitor.begin("sorting in Q-order", 0);
-        merge_rows(&mut self.points, pager, &moves.finish()?, monitor)?;
-        self.build_views(pager, monitor, |_| moved)?;
+        merge_rows(&mut self.points, pager, &quadtree_rows.finish()?, monitor)?;
+        // A point that is deleted and put back where it was has not moved, but lost its properties.
+        let properties_may_differ = any_extras_given || loaded.deleted > 0;
+        self.rebuild_views(pager, monitor, |view| {
+            any_point_moved || (properties_may_differ && view.follows_properties())
+        })?;
         Ok(loaded)
     }
 
-    /// Applies the changes one by one, so that the views follow. The ids are shuffled, since
-    /// they often sweep through space: each new site would then lie on the rim of the data, where
-    /// a spanner's lists cost the most.
-    fn load_singly(
+    /// Applies the changes one by one, so that the views follow.
+    ///
+    /// The ids are shuffled, since they often sweep through space: each new site would then lie on
+    /// the rim of the data, where a spanner's lists cost the most. The changes to one id keep their
+    /// order. A key that passes between two points may be on both for a while, which nothing sees.
+    fn load_one_by_one(
         &mut self,
         pager: &Pager,
         Staged { rows, heap }: Staged,
         monitor: &Monitor,
     ) -> Result<Loaded> {
-        let mut shuffled =
-            Sorter::new(RowLayout::words(0, 1, 4 + self.space.dimensions()), &pager.storage);
+        // Each row here is a shuffled id, which is its key, and then a staged row.
+        let width = 1 + staged_row::layout(self.space).width();
+        let mut shuffled = Sorter::new(RowLayout::words(0, 1, width), &pager.storage);
         rows.for_each(|row| {
-            shuffled.push(&[&[row[0].wrapping_mul(0x9e37_79b9_7f4a_7c15)], row].concat())
+            let shuffled_id = StagedRow(row).id().wrapping_mul(SHUFFLE_FACTOR);
+            shuffled.push(&[shuffled_id].iter().chain(row).copied().collect::<Words>())
         })?;
         monitor.begin("updating views", rows.len());
         drop(rows);
-        let (mut loaded, mut heap) = (Loaded::default(), SpillReader::new(&heap));
-        shuffled.finish()?.for_each(|row| {
-            let (id, mark, weight, position) =
-                (row[1], row[2], row[3], Position::from_words(&row[4..]));
-            if weight == DELETE {
-                loaded.deleted += u64::from(self.delete(pager, id)?);
-            } else {
-                let (weight, extras) =
-                    ((weight != KEEP).then(|| f64::from_bits(weight)), extras_at(&mut heap, mark)?);
-                let is_new = self.put(
-                    pager,
-                    id,
-                    position,
-                    &Change { id: Some(id), position: &position, weight, extras },
-                )?;
-                *(if is_new { &mut loaded.inserted } else { &mut loaded.replaced }) += 1;
-            }
+        let mut loaded = Loaded::default();
+        let mut heap = SpillReader::new(&heap);
+        shuffled.finish()?.for_each(|shuffled_row| {
+            let row = StagedRow(&shuffled_row[1..]);
+            let existed = match row.action() {
+                Action::Delete => self.delete(pager, row.id())?,
+                Action::Put { weight_bits } => {
+                    let position = Position::from_words(row.position());
+                    let change = Change {
+                        weight: weight_bits.map(f64::from_bits),
+                        extras: row.arrival().extras(&mut heap)?,
+                        ..Change::moving(row.id(), &position)
+                    };
+                    !self.put(pager, row.id(), position, &change)?
+                }
+            };
+            loaded.count(row.action(), existed);
             if pager.must_flush() {
-                self.save(pager)?;
+                self.flush(pager)?;
             }
             monitor.advance(1)
         })?;
         Ok(loaded)
     }
 
-    /// Returns the rows for the quadtree, and whether any point came, went or moved.
-    fn load_ids(
+    /// Merges the changes into the tree of ids. It consumes them, so that their memory is free
+    /// before the next sort.
+    fn merge_ids(
         &mut self,
         pager: &Pager,
         staged: Staged,
         monitor: &Monitor,
-    ) -> Result<(Loaded, Sorter, bool)> {
+    ) -> Result<IdMergeOutcome> {
         let mut ticker = monitor.ticker("storing ids", staged.rows.len());
-        let mut moves = Sorter::new(self.points.layout(), &pager.storage);
-        moves.expect(staged.rows.len());
-        let (mut merge, mut loaded, mut weighted) =
-            (self.ids.merge(pager)?, Loaded::default(), false);
-        let (mut rows, mut moved) = (staged.rows.rows(), false);
-        let (width, [old, new, row]) = (self.ids.layout().width(), &mut [[0; ROW_WORDS]; 3]);
-        let (old, new, mut next) = (&mut old[..width], &mut new[..width], rows.next());
-        while let Some(&[id, ..]) = next {
+        let mut quadtree_rows = Sorter::new(self.points.layout(), &pager.storage);
+        quadtree_rows.expect(staged.rows.len());
+        let mut loaded = Loaded::default();
+        let mut any_point_moved = false;
+        let mut any_weight_given = false;
+        // One point before the load and after it. These are filled in again for each id.
+        let mut old = IdRow::blank(self.space);
+        let mut new = IdRow::blank(self.space);
+        let mut quadtree_row = PointRow::blank(self.space);
+
+        let mut merge = self.ids.merge(pager)?;
+        let mut rows = staged.rows.rows();
+        let mut next = rows.next().map(StagedRow);
+        while let Some(id) = next.map(StagedRow::id) {
             let stored = merge.take(&[id])?;
-            let (existed, mut exists) = (stored.is_some(), stored.is_some());
+            let existed = stored.is_some();
             if let Some(stored) = stored {
-                old.copy_from_slice(&stored.words());
-                new.copy_from_slice(old);
+                old.copy_from(stored);
+                new.set_weight_bits(old.weight_bits());
             }
-            while let Some(&[_, _, weight, ref position @ ..]) = next.filter(|row| row[0] == id) {
-                if weight == DELETE {
-                    loaded.deleted += u64::from(exists);
-                } else {
-                    *(if exists { &mut loaded.replaced } else { &mut loaded.inserted }) += 1;
-                    new[0] = id;
-                    copy_words(&mut new[1..], position);
-                    if weight != KEEP || !exists {
-                        new[width - 1] = if weight == KEEP { UNIT } else { weight };
+            // Play all the changes to this id, in order.
+            let mut exists = existed;
+            while let Some(row) = next.filter(|row| row.id() == id) {
+                let action = row.action();
+                loaded.count(action, exists);
+                if let Action::Put { weight_bits } = action {
+                    new.place(id, row.position());
+                    match weight_bits {
+                        Some(bits) => new.set_weight_bits(bits),
+                        None if !exists => new.set_weight_bits(DEFAULT_WEIGHT.to_bits()),
+                        None => {}
                     }
                 }
-                exists = weight != DELETE;
+                exists = action != Action::Delete;
                 ticker.tick()?;
-                next = rows.next();
+                next = rows.next().map(StagedRow);
             }
-            let differ =
-                |words: usize| existed != exists || (exists && old[..words] != new[..words]);
-            let changed = differ(width);
-            moved = moved || differ(width - 1);
+
+            // Only the net effect reaches the trees.
+            let stays = existed && exists;
+            let moved = existed != exists || (stays && old.position() != new.position());
+            let changed = moved || (stays && old.weight_bits() != new.weight_bits());
+            any_point_moved |= moved;
             if existed && changed {
-                let row = self.account(old, false, row);
-                row[row.len() - 1] = DELETE;
-                moves.push(row)?;
+                quadtree_row.copy_from(&old);
+                quadtree_row.set_weight_bits(REMOVE_ROW);
+                self.count_if_extreme(&quadtree_row, Presence::Removed);
+                quadtree_rows.push(quadtree_row.words())?;
+            }
+            if exists && changed {
+                quadtree_row.copy_from(&new);
+                self.count_if_extreme(&quadtree_row, Presence::Added);
+                quadtree_rows.push(quadtree_row.words())?;
             }
             if exists {
-                weighted |= new[width - 1] != UNIT;
-                merge.push(new, &[])?;
-                if changed {
-                    moves.push(self.account(new, true, row))?;
-                }
+                any_weight_given |= new.weight_bits() != DEFAULT_WEIGHT.to_bits();
+                merge.push(new.words(), &[])?;
             }
         }
         self.ids = merge.finish()?;
-        self.name_columns(weighted, self.keys.len() > 0);
-        Ok((loaded, moves, moved))
+        if any_weight_given {
+            self.show_weight_column();
+        }
+        Ok(IdMergeOutcome { loaded, quadtree_rows, any_point_moved })
     }
 
-    fn load_extras(&mut self, pager: &Pager, staged: &Staged, monitor: &Monitor) -> Result<()> {
+    /// Merges the changes into the trees of extras and of keys.
+    fn merge_extras(&mut self, pager: &Pager, staged: &Staged, monitor: &Monitor) -> Result<()> {
         let mut ticker = monitor.ticker("storing properties", staged.rows.len());
-        let mut keys = Sorter::new(RowLayout::words(0, 2, 3), &pager.storage);
-        let (mut merge, mut heap) = (self.extras.merge(pager)?, SpillReader::new(&staged.heap));
-        let (mut stored, mut bytes, mut rows) = (Vec::new(), Vec::new(), staged.rows.rows());
-        let mut next = rows.next();
-        while let Some(&[id, mark, weight, ..]) = next {
-            if mark.is_multiple_of(2) && weight != DELETE {
-                next = rows.next();
+        // Each row here is a row of the tree of keys, and then whether to add or to remove it.
+        let key_words = KeyRow::LAYOUT.width();
+        let mut key_rows =
+            Sorter::new(RowLayout::words(0, key_words, key_words + 1), &pager.storage);
+        let mut heap = SpillReader::new(&staged.heap);
+        let mut old_bytes = Vec::new();
+        let mut new_bytes = Vec::new();
+
+        let mut merge = self.extras.merge(pager)?;
+        let mut rows = staged.rows.rows();
+        let mut next = rows.next().map(StagedRow);
+        while let Some(first) = next {
+            if !first.arrival().has_extras() && first.action() != Action::Delete {
+                // A plain move leaves the extras alone, so the merge need not even read them.
                 ticker.tick()?;
+                next = rows.next().map(StagedRow);
                 continue;
             }
-            stored.clear();
-            stored.extend_from_slice(merge.take(&[id])?.map_or(&[], |row| row.bytes()));
-            let old = Extras::decode(&stored)?;
+            let id = first.id();
+            old_bytes.clear();
+            old_bytes.extend_from_slice(merge.take(&[id])?.map_or(&[], |row| row.bytes()));
+            let old = Extras::decode(&old_bytes)?;
+            // Play the remaining changes to this id, in order.
             let mut new = old;
-            while let Some(&[_, mark, weight, ..]) = next.filter(|row| row[0] == id) {
-                new = if weight == DELETE {
-                    Extras::default()
-                } else {
-                    extras_at(&mut heap, mark)?.over(new)
+            while let Some(row) = next.filter(|row| row.id() == id) {
+                new = match row.action() {
+                    Action::Put { .. } => row.arrival().extras(&mut heap)?.over(new),
+                    Action::Delete => Extras::default(),
                 };
                 ticker.tick()?;
-                next = rows.next();
+                next = rows.next().map(StagedRow);
             }
             if old.key != new.key {
-                for (key, fate) in [(old.key, DELETE), (new.key, KEEP)] {
-                    key.map_or(Ok(()), |key| keys.push(&[text_hash(key), id, fate]))?;
+                for (key, request) in [(old.key, REMOVE_ROW), (new.key, ADD_ROW)] {
+                    if let Some(row) = key.map(|key| KeyRow::new(key, id)) {
+                        key_rows.push(&[row.hash, row.id, request])?;
+                    }
                 }
             }
             if !new.is_empty() {
-                new.encode(&mut bytes);
-                merge.push(&[id], &bytes)?;
+                new.encode(&mut new_bytes);
+                merge.push(&[id], &new_bytes)?;
             }
         }
         self.extras = merge.finish()?;
-        merge_rows(&mut self.keys, pager, &keys.finish()?, monitor)
+        merge_rows(&mut self.keys, pager, &key_rows.finish()?, monitor)?;
+        if self.keys.len() > 0 {
+            self.show_key_column();
+        }
+        Ok(())
     }
 }
 
-/// Merges sorted rows into a tree. One that ends in [`DELETE`] removes its key, and may be followed
-/// by a row that puts the key back.
+/// Merges sorted rows into a tree. A row whose last word is [`REMOVE_ROW`] removes its key, and may
+/// be followed by a row that puts the same key back. Any other row is stored, up to the tree's width.
 fn merge_rows(tree: &mut Tree, pager: &Pager, rows: &Sorted, monitor: &Monitor) -> Result<()> {
     if rows.len() == 0 {
         return Ok(());
     }
     let mut ticker = monitor.ticker("building the index", rows.len());
-    let (layout, mut merge) = (tree.layout(), tree.merge(pager)?);
+    let layout = tree.layout();
+    let mut merge = tree.merge(pager)?;
     rows.for_each(|row| {
         merge.take(&row[..layout.key()])?;
-        if row.last() != Some(&DELETE) {
+        if row.last() != Some(&REMOVE_ROW) {
             merge.push(&row[..layout.width()], &[])?;
         }
         ticker.tick()

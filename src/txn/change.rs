@@ -4,9 +4,13 @@ use crate::columns::Extras;
 use crate::error::{Error, Result};
 use crate::limits::{self, KEY_BYTES, PAYLOAD_BYTES};
 
-/// A change to one point, with its properties encoded.
+/// The weight of a point that was never given one.
+pub(super) const DEFAULT_WEIGHT: f64 = 1.0;
+
+/// A change to one point, with its properties encoded. What it leaves as `None`, the point keeps.
 #[derive(Clone, Copy)]
 pub(crate) struct Change<'a> {
+    /// Without an id, the change is for the point that has its key, or else for a new point.
     pub id: Option<u64>,
     pub position: &'a [f64],
     pub weight: Option<f64>,
@@ -14,12 +18,19 @@ pub(crate) struct Change<'a> {
 }
 
 impl<'a> Change<'a> {
+    /// A change of position alone.
     #[inline]
     pub fn moving(id: u64, position: &'a [f64]) -> Self {
         Self { id: Some(id), position, weight: None, extras: Extras::default() }
     }
 
-    /// Checks all but the position.
+    /// The weight as it is stored. Adding zero turns `-0.0` into `0.0`, and changes nothing else.
+    #[inline]
+    pub(super) fn stored_weight(&self) -> Option<f64> {
+        self.weight.map(|weight| weight + 0.0)
+    }
+
+    /// Checks all but the position, which is for the collection's space to accept.
     #[inline]
     pub fn validate(&self) -> Result<()> {
         if let Some(weight) = self.weight.filter(|weight| !weight.is_finite()) {

@@ -1,50 +1,65 @@
 //! The changes of a bulk load, held and sorted by id before any is applied.
 //!
-//! A staged row is an id, a mark, a weight and a position. The mark is twice the length of the
-//! heap of extras when the row came, plus 1 if the row's extras start there. Marks thus rise with
-//! arrival, and put the changes to one id back in order after rows with keys have found their ids.
+//! Staging only reads the collection, so a refusal here leaves the transaction usable. A change
+//! with a key may not know its id yet. It is sorted by its key first, and joins the others once
+//! `key_owners.rs` has found out which point has that key at that moment of the load.
 
+use super::key_owners::{KeyOwners, KeyReleases};
+use super::staged_row::{self, ACTION, ARRIVAL, Action, Arrival, ID, POSITION, StagedRow};
 use super::state::id_after;
 use super::{Change, CollectionState};
-use crate::columns::Extras;
 use crate::error::{Error, Result};
 use crate::geometry::Space;
+use crate::limits;
 use crate::monitor::Monitor;
 use crate::store::codec::text_hash;
 use crate::store::{Spill, SpillReader, Spilled};
 use crate::tree::{Pager, RowLayout, Sorted, Sorter, Words};
 
-/// In place of a weight, which is never NaN: the point keeps the weight it has.
-pub(super) const KEEP: u64 = u64::MAX;
-/// In place of a weight: the row goes.
-pub(super) const DELETE: u64 = u64::MAX - 1;
+// A change with a key waits as a longer row, whose sort key is its first word:
+//
+//     hash of the key | whether the id was given | the staged row...
+const KEY_HASH: usize = 0;
+const ID_WAS_GIVEN: usize = 1;
+const STAGED_ROW: usize = 2;
+
+const MOST_WORDS: usize = STAGED_ROW + POSITION + limits::DIMENSIONS;
 
 pub(crate) struct Staging {
     space: Space,
     by_id: Sorter,
-    /// The hash of the key, whether the id was given, and then a staged row.
     by_key: Sorter,
+    /// The extras of the changes.
     heap: Spill,
+    releases: KeyReleases,
+    /// Whether any point has a key, or is given one by a change so far.
+    keys_in_use: bool,
+    /// Of the collection and of the changes so far.
     highest_id: u64,
-    scratch: Vec<u8>,
+    encoded_extras: Vec<u8>,
 }
 
-/// Staged rows in order of id, with their extras.
+/// The changes of a load, ready to be applied.
 pub(crate) struct Staged {
-    pub rows: Sorted,
-    pub heap: Spilled,
+    /// [`StagedRow`]s in order of id, and for one id in the order given.
+    pub(super) rows: Sorted,
+    pub(super) heap: Spilled,
 }
 
 impl Staging {
     pub fn new(state: &CollectionState, pager: &Pager) -> Result<Self> {
-        let (width, storage) = (3 + state.space.dimensions(), &pager.storage);
+        let storage = &pager.storage;
+        let layout = staged_row::layout(state.space);
+        let keyed_layout = RowLayout::words(0, KEY_HASH + 1, STAGED_ROW + layout.width());
         Ok(Self {
             space: state.space,
-            by_id: Sorter::new(RowLayout::words(0, 2, width), storage),
-            by_key: Sorter::new(RowLayout::words(0, 1, 2 + width), storage),
+            by_id: Sorter::new(layout, storage),
+            by_key: Sorter::new(keyed_layout, storage),
             heap: storage.spill(storage.sort_memory / 4),
+            releases: KeyReleases::new(storage),
+            keys_in_use: state.keys.len() > 0,
             highest_id: state.highest_id(pager)?,
-            scratch: Vec::new(),
+            encoded_extras: Vec::new(),
         })
     }
 
@@ -52,37 +67,62 @@ impl Staging {
         self.by_id.len() + self.by_key.len()
     }
 
+    /// Stages a change, unless it is invalid. One without an id takes the next free id, which stays
+    /// unused if its key turns out to belong to a point.
     #[inline]
     pub fn put(&mut self, change: &Change) -> Result<()> {
         let position = self.space.accept(change.position)?;
         change.validate()?;
-        let id = change.id.map_or_else(|| id_after(self.highest_id), Ok)?;
+        let id = match change.id {
+            Some(id) => id,
+            None => id_after(self.highest_id)?,
+        };
         self.highest_id = self.highest_id.max(id);
-        let mut row = [0; 13];
-        row[2..5].copy_from_slice(&[
-            id,
-            2 * self.heap.len() as u64 + u64::from(!change.extras.is_empty()),
-            change.weight.map_or(KEEP, |weight| (weight + 0.0).to_bits()),
-        ]);
-        row[5..].copy_from_slice(&position.padded().map(f64::to_bits));
-        let row = &mut row[..5 + position.len()];
-        if !change.extras.is_empty() {
-            change.extras.encode(&mut self.scratch);
-            self.heap.append(&(self.scratch.len() as u32).to_le_bytes())?;
-            self.heap.append(&self.scratch)?;
+        let arrival = if change.extras.is_empty() {
+            Arrival::without_extras(&self.heap)
+        } else {
+            change.extras.encode(&mut self.encoded_extras);
+            Arrival::with_extras(&mut self.heap, &self.encoded_extras)?
+        };
+
+        let mut keyed_row = [0; MOST_WORDS];
+        let row = &mut keyed_row[STAGED_ROW..];
+        row[ID] = id;
+        row[ARRIVAL] = arrival.0;
+        row[ACTION] = Action::Put { weight_bits: change.stored_weight().map(f64::to_bits) }.word();
+        // A copy of fixed length is faster, so the padding is copied too and then cut off.
+        row[POSITION..].copy_from_slice(&position.padded().map(f64::to_bits));
+        let keyed_row = &mut keyed_row[..STAGED_ROW + POSITION + position.len()];
+
+        if change.extras.key.is_some() && change.id.is_some() {
+            self.note_release(id, arrival)?;
         }
-        let Some(key) = change.extras.real_key() else { return self.by_id.push(&row[2..]) };
-        row[..2].copy_from_slice(&[text_hash(key), change.id.is_some().into()]);
-        self.by_key.push(row)
+        let Some(key) = change.extras.real_key() else {
+            return self.by_id.push(&keyed_row[STAGED_ROW..]);
+        };
+        self.keys_in_use = true;
+        keyed_row[KEY_HASH] = text_hash(key);
+        keyed_row[ID_WAS_GIVEN] = change.id.is_some().into();
+        self.by_key.push(keyed_row)
     }
 
     pub fn delete(&mut self, id: u64) -> Result<()> {
-        let mut row = Words::from_slice(&[id, 2 * self.heap.len() as u64, DELETE]);
-        row.resize(3 + self.space.dimensions(), 0);
-        self.by_id.push(&row)
+        let arrival = Arrival::without_extras(&self.heap);
+        self.note_release(id, arrival)?;
+        let mut row = [0; MOST_WORDS];
+        row[ID] = id;
+        row[ARRIVAL] = arrival.0;
+        row[ACTION] = Action::Delete.word();
+        self.by_id.push(&row[..POSITION + self.space.dimensions()])
     }
 
-    /// Gives each row with a key the id that the key has, or first had in this load.
+    /// Notes that a point gives up the key that it has, if it can have one.
+    fn note_release(&mut self, id: u64, arrival: Arrival) -> Result<()> {
+        if self.keys_in_use { self.releases.push(id, arrival) } else { Ok(()) }
+    }
+
+    /// Gives each change with a key its id, and sorts all the changes by id. If one gives a point a
+    /// key that another has at that moment, the whole load is refused.
     pub fn finish(
         mut self,
         state: &CollectionState,
@@ -90,42 +130,24 @@ impl Staging {
         monitor: &Monitor,
     ) -> Result<Staged> {
         let heap = self.heap.finish()?;
-        let mut reader = SpillReader::new(&heap);
+        let mut heap_reader = SpillReader::new(&heap);
+        let mut owners = KeyOwners::new(state, pager, self.releases)?;
         let mut ticker = monitor.ticker("matching keys", self.by_key.len());
-        let (mut hash, mut owners) = (0, Vec::<(&str, u64)>::new());
-        self.by_key.finish()?.for_each(|row| {
-            if std::mem::replace(&mut hash, row[0]) != row[0] {
-                owners.clear();
-            }
-            let key = extras_at(&mut reader, row[3])?.key.unwrap_or_default();
-            let owner = match owners.iter().find(|(known, _)| *known == key) {
-                Some(&(_, owner)) => owner,
-                None => {
-                    let owner = state.id_of(pager, key)?.unwrap_or(row[2]);
-                    owners.push((key, owner));
-                    owner
-                }
-            };
-            if row[1] == 1 && owner != row[2] {
+        self.by_key.finish()?.for_each(|keyed_row| {
+            let row = StagedRow(&keyed_row[STAGED_ROW..]);
+            let key = row.arrival().extras(&mut heap_reader)?.key.unwrap_or_default();
+            let id_was_given = keyed_row[ID_WAS_GIVEN] != 0;
+            let owner = owners.claim(keyed_row[KEY_HASH], key, row.id(), row.arrival())?;
+            if id_was_given && owner != row.id() {
                 return Err(Error::KeyTaken { key: key.to_owned(), owner });
             }
-            let mut staged = Words::from_slice(&row[2..]);
-            staged[0] = owner;
-            self.by_id.push(&staged)?;
+            let mut resolved = Words::from_slice(row.0);
+            resolved[ID] = owner;
+            self.by_id.push(&resolved)?;
             ticker.tick()
         })?;
+        drop(owners);
         monitor.begin("sorting by id", 0);
         Ok(Staged { rows: self.by_id.finish()?, heap })
     }
-}
-
-/// The extras of the staged row with this mark.
-#[inline]
-pub(super) fn extras_at<'a>(heap: &mut SpillReader<'a>, mark: u64) -> Result<Extras<'a>> {
-    if mark.is_multiple_of(2) {
-        return Ok(Extras::default());
-    }
-    let start = (mark / 2) as usize + 4;
-    let len = heap.read(start - 4..start).first_chunk().map_or(0, |len| u32::from_le_bytes(*len));
-    Extras::decode(heap.read(start..start + len as usize))
 }

@@ -1,122 +1,126 @@
-//! Keeping the views of a collection current.
+//! Finding the views of a collection, and telling them of its changes.
+//!
+//! Nothing here knows one kind of view from another: it all goes through `ViewAlgorithm`.
 
 use super::CollectionState;
 use crate::error::{Error, Result};
 use crate::monitor::Monitor;
 use crate::tree::Pager;
-use crate::views::{Definition, Event, Sources, Version, View, ViewKind, closest_pair};
+use crate::views::{BoundView, PointEvent, PropertyEvent, Sources, View};
 
 impl CollectionState {
     /// The views that callers see.
     pub fn visible_views(&self) -> impl Iterator<Item = &View> {
-        self.views.iter().filter(|view| !view.is_mirror())
+        self.views.iter().filter(|view| view.is_visible())
     }
 
+    /// The visible view with this name.
     pub fn view(&self, name: &str) -> Result<&View> {
-        self.visible_views().find(|view| view.name == name).ok_or_else(|| {
-            let existing: Vec<_> = self.visible_views().map(|view| view.name.clone()).collect();
+        self.views.iter().find(|view| view.is_named(name)).ok_or_else(|| {
+            let existing = self.visible_views().map(|view| view.name.clone()).collect();
             Error::NoSuchView { name: name.to_owned(), existing }
         })
     }
 
-    /// Removes the views that `doomed` selects.
-    pub fn remove_views(&mut self, pager: &Pager, doomed: impl Fn(&View) -> bool) -> Result<()> {
-        self.views.extract_if(.., |view| doomed(view)).try_for_each(|mut view| view.clear(pager))
-    }
-
-    /// The other half of a view, or the view itself, with the points that it is about.
-    pub fn surroundings<'a>(
+    /// One of this collection's views, ready to be read. `peer` is the collection that it names.
+    pub fn bind_view<'a>(
         &'a self,
+        pager: &'a Pager,
         view: &'a View,
         peer: Option<&'a Self>,
-        pager: &'a Pager,
-    ) -> Result<(&'a View, Sources<'a>)> {
-        let own = self.index(pager);
-        if view.peer().is_none() {
-            return Ok((view, Sources { own, other: own }));
-        }
-        let is_twin = |other: &&View| {
-            other.name == view.name
-                && other.peer() == Some(self.number)
-                && other.is_mirror() != view.is_mirror()
+    ) -> Result<BoundView<'a>> {
+        let sources = self.sources(pager, view, peer)?;
+        let other_half = match peer {
+            Some(peer) => Some(self.other_half(view, peer).ok_or_else(|| unpaired(view))?),
+            None => None,
         };
-        let twin = peer
-            .filter(|peer| peer.space == self.space)
-            .and_then(|peer| Some((peer.views.iter().find(is_twin)?, peer)));
-        let (twin, peer) = twin.ok_or_else(|| {
-            Error::damaged(format_args!("view '{}' has lost its other half", view.name))
-        })?;
-        Ok((twin, Sources { own, other: peer.index(pager) }))
+        Ok(BoundView {
+            name: &view.name,
+            definition: &view.definition,
+            data: &view.data,
+            other_half: other_half.map(|half| &half.data),
+            sources,
+        })
     }
 
-    pub fn version<'a>(
+    fn sources<'a>(
         &'a self,
-        view: &'a View,
-        peer: Option<&'a Self>,
         pager: &'a Pager,
-    ) -> Result<Version<'a>> {
-        let (twin, sources) = self.surroundings(view, peer, pager)?;
-        let is_pair = matches!(view.definition, Definition::ClosestPair(_));
-        let closest =
-            is_pair.then(|| closest_pair::answer(view, twin, sources)).transpose()?.flatten();
-        Ok(Version { view, index: sources.own, closest })
+        view: &View,
+        peer: Option<&'a Self>,
+    ) -> Result<Sources<'a>> {
+        // Only a damaged file can name a peer that is missing or has another space.
+        if peer.map(|peer| peer.space) != view.peer().map(|_| self.space) {
+            return Err(unpaired(view));
+        }
+        let peer = peer.map(|peer| peer.index(pager));
+        Ok(Sources { own: self.index(pager), peer, extras: &self.extras })
     }
 
-    pub fn tell_views(&mut self, pager: &Pager, event: Event) -> Result<()> {
-        self.each_view(pager, |view, sources| view.apply(sources, event))
+    /// Removes the views that `select` picks, and frees their nodes.
+    pub fn remove_views(&mut self, pager: &Pager, select: impl Fn(&View) -> bool) -> Result<()> {
+        self.views.extract_if(.., |view| select(view)).try_for_each(|mut view| view.clear(pager))
     }
 
-    /// Builds anew the views that `chosen` selects.
-    pub fn build_views(
+    /// Builds anew the views that `select` picks.
+    pub fn rebuild_views(
         &mut self,
         pager: &Pager,
         monitor: &Monitor,
-        chosen: impl Fn(&View) -> bool,
+        select: impl Fn(&View) -> bool,
     ) -> Result<()> {
-        self.each_view(pager, |view, sources| {
-            if !chosen(view) {
-                return Ok(());
-            }
-            view.definition.kind(None).admit(sources.own.space, sources.own.tree.len())?;
-            view.build(sources, monitor)
-        })
+        self.update_views(pager, select, |view, sources| view.rebuild(sources, monitor))
     }
 
-    /// Catches up with the points that other collections have lost.
-    pub fn settle_views(&mut self, pager: &Pager) -> Result<()> {
-        self.each_view(pager, |view, sources| {
-            view.peer().map_or(Ok(()), |_| closest_pair::settle(view, sources))
-        })
+    pub(super) fn tell_views_of_point(&mut self, pager: &Pager, event: PointEvent) -> Result<()> {
+        self.update_views(
+            pager,
+            |_| true,
+            |view, sources| {
+                view.definition.algorithm().point_changed(&mut view.data, sources, event)
+            },
+        )
     }
 
-    fn each_view(
+    pub(super) fn tell_views_of_properties(
         &mut self,
         pager: &Pager,
-        mut work: impl FnMut(&mut View, Sources) -> Result<()>,
+        event: PropertyEvent,
     ) -> Result<()> {
+        self.update_views(pager, View::follows_properties, |view, sources| {
+            view.definition.algorithm().properties_changed(&mut view.data, sources, event)
+        })
+    }
+
+    /// Lets the views that have a peer catch up with it.
+    pub(super) fn catch_up_views(&mut self, pager: &Pager) -> Result<()> {
+        self.update_views(
+            pager,
+            |view| view.peer().is_some(),
+            |view, sources| view.definition.algorithm().catch_up_with_peer(&mut view.data, sources),
+        )
+    }
+
+    /// Runs `update` on each view that `select` picks, with what that view is derived from.
+    #[inline]
+    fn update_views(
+        &mut self,
+        pager: &Pager,
+        select: impl Fn(&View) -> bool,
+        mut update: impl FnMut(&mut View, Sources) -> Result<()>,
+    ) -> Result<()> {
+        // The views are moved out meanwhile, so that they can change while the rest is read.
         let mut views = std::mem::take(&mut self.views);
-        let outcome = views.iter_mut().try_for_each(|view| {
+        let outcome = views.iter_mut().filter(|view| select(view)).try_for_each(|view| {
             let peer = self.peers.iter().find(|peer| Some(peer.number) == view.peer());
-            work(
-                view,
-                Sources {
-                    own: self.index(pager),
-                    other: peer.map_or(&*self, |peer| peer).index(pager),
-                },
-            )
+            let sources = self.sources(pager, view, peer.map(|peer| &**peer))?;
+            update(view, sources)
         });
         self.views = views;
         outcome
     }
 }
 
-impl Definition {
-    /// What callers know the view as. `other` is the name of its peer.
-    pub(crate) fn kind(self, other: Option<String>) -> ViewKind {
-        match self {
-            Self::Wspd(wspd) => wspd.into(),
-            Self::Spanner(spanner) => spanner.into(),
-            Self::ClosestPair(_) | Self::Mirror(_) => crate::views::ClosestPair { other }.into(),
-        }
-    }
+fn unpaired(view: &View) -> Error {
+    Error::damaged(format_args!("view '{}' has lost its other half", view.name))
 }

@@ -2,13 +2,15 @@
 //!
 //! Nodes that the two states share are not read, and maintenance keeps no log.
 
+use std::hash::Hash;
+
 use rustc_hash::FxHashSet;
 
-use super::{Definition, View, spanner, wspd};
+use super::BoundView;
 use crate::error::Result;
 use crate::geometry::Cell;
-use crate::query::{Edge, PointIndex};
-use crate::tree::Tree;
+use crate::query::Edge;
+use crate::tree::{Row, Tree};
 
 /// The net effect of a commit on one view. To update a copy, remove first and then add.
 ///
@@ -31,65 +33,83 @@ pub struct ViewChanges {
     pub added_pairs: Vec<(Cell, Cell)>,
 }
 
-/// One state of a view.
-pub(crate) struct Version<'a> {
-    pub view: &'a View,
-    pub index: PointIndex<'a>,
-    /// The answer, if the view is a closest pair.
-    pub closest: Option<Edge>,
+/// Entries of a view, in the forms that [`ViewChanges`] reports.
+#[derive(Default)]
+pub(crate) struct Entries {
+    pub edges: Vec<Edge>,
+    pub pairs: Vec<(Cell, Cell)>,
+}
+
+impl Entries {
+    /// The entries of `view` that `other` lacks, and perhaps some that both have.
+    fn of(view: Option<BoundView>, other: Option<BoundView>) -> Result<Self> {
+        let mut entries = Self::default();
+        let Some(view) = view else { return Ok(entries) };
+        // A view can be dropped and another made under its name. Their rows do not compare.
+        let other = other.filter(|other| other.definition == view.definition);
+        view.definition.algorithm().entries_not_in(view, other, &mut entries)?;
+        // An edge is found from both its ends.
+        entries.edges.sort_unstable_by_key(|edge| (edge.a, edge.b));
+        entries.edges.dedup();
+        Ok(entries)
+    }
+
+    fn is_empty(&self) -> bool {
+        self.edges.is_empty() && self.pairs.is_empty()
+    }
 }
 
 impl ViewChanges {
-    /// Nothing if the two states have the same pairs and edges.
+    /// What changed between two states of a view, if anything did. A state is `None` if the view
+    /// did not exist in it.
     pub(crate) fn between(
         collection: &str,
-        old: Option<&Version>,
-        new: Option<&Version>,
+        view: &str,
+        old: Option<BoundView>,
+        new: Option<BoundView>,
     ) -> Result<Option<Self>> {
-        let view = new.or(old).map(|version| version.view.name.clone()).unwrap_or_default();
-        let mut changes = Self { collection: collection.to_owned(), view, ..Self::default() };
-        for (side, against, edges, pairs) in [
-            (old, new, &mut changes.removed_edges, &mut changes.removed_pairs),
-            (new, old, &mut changes.added_edges, &mut changes.added_pairs),
-        ] {
-            let Some(&Version { view, index, closest }) = side else { continue };
-            let (tree, empty) = (&view.trees[0], Tree::new(view.trees[0].layout()));
-            let against = against.filter(|other| other.view.definition == view.definition);
-            let against = against
-                .map_or((&empty, index.pager), |other| (&other.view.trees[0], other.index.pager));
-            match view.definition {
-                Definition::Wspd(wspd) => {
-                    tree.rows_not_in(index.pager, against, |row| wspd::pairs_in(wspd, row, pairs))?
-                }
-                Definition::Spanner(_) => tree.rows_not_in(index.pager, against, |row| {
-                    spanner::edges_in(index, row, true, edges)
-                })?,
-                Definition::ClosestPair(_) | Definition::Mirror(_) => edges.extend(closest),
-            }
-            edges.sort_unstable_by_key(|edge| (edge.a, edge.b));
-            edges.dedup();
-        }
-        cancel(&mut changes.removed_edges, &mut changes.added_edges, |edge| {
+        let mut removed = Entries::of(old, new)?;
+        let mut added = Entries::of(new, old)?;
+        drop_common(&mut removed.edges, &mut added.edges, |edge| {
             (edge.a, edge.b, edge.distance.to_bits())
         });
-        cancel(&mut changes.removed_pairs, &mut changes.added_pairs, |pair| *pair);
-        let entries = [
-            changes.removed_edges.len(),
-            changes.added_edges.len(),
-            changes.removed_pairs.len(),
-            changes.added_pairs.len(),
-        ];
-        Ok((entries != [0; 4]).then_some(changes))
+        drop_common(&mut removed.pairs, &mut added.pairs, |pair| *pair);
+        if removed.is_empty() && added.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(Self {
+            collection: collection.to_owned(),
+            view: view.to_owned(),
+            removed_edges: removed.edges,
+            added_edges: added.edges,
+            removed_pairs: removed.pairs,
+            added_pairs: added.pairs,
+        }))
+    }
+}
+
+impl BoundView<'_> {
+    /// Visits the rows of the view's tree number `tree` that are missing or different in `other`.
+    pub fn each_row_not_in(
+        self,
+        other: Option<BoundView>,
+        tree: usize,
+        visit: impl FnMut(Row) -> Result<()>,
+    ) -> Result<()> {
+        let pager = self.sources.own.pager;
+        let rows = &self.data.trees[tree];
+        let empty = Tree::new(rows.layout());
+        let other_rows = match other {
+            Some(other) => (&other.data.trees[tree], other.sources.own.pager),
+            None => (&empty, pager),
+        };
+        rows.rows_not_in(pager, other_rows, visit)
     }
 }
 
 /// Drops what is in both lists.
-fn cancel<T, K: std::hash::Hash + Eq>(
-    removed: &mut Vec<T>,
-    added: &mut Vec<T>,
-    key: impl Fn(&T) -> K,
-) {
-    let mut gone: FxHashSet<K> = removed.iter().map(&key).collect();
-    added.retain(|entry| !gone.remove(&key(entry)));
-    removed.retain(|entry| gone.contains(&key(entry)));
+fn drop_common<T, K: Hash + Eq>(removed: &mut Vec<T>, added: &mut Vec<T>, key: impl Fn(&T) -> K) {
+    let mut only_removed: FxHashSet<K> = removed.iter().map(&key).collect();
+    added.retain(|entry| !only_removed.remove(&key(entry)));
+    removed.retain(|entry| only_removed.contains(&key(entry)));
 }

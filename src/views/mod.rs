@@ -1,201 +1,123 @@
-//! Views: structures derived from the points, stored in trees of their own and kept current.
+//! Views: structures derived from a collection's points, stored beside them and kept current.
 //!
-//! Every kind is built, told of each point that arrives or leaves, and checked. When it is told,
-//! the points already show that one change and no later one.
+//! A [`View`] is a name, a [`Definition`] and some trees. The trees belong to the collection, so
+//! they are flushed, committed, rolled back, backed up and compacted with it, and no kind of view
+//! has code for any of that. What a kind does have is a module here that implements two traits:
+//!
+//! - [`ViewParameters`], on the public type that a caller passes to `create_view`. It says what
+//!   the kind is called and which parameters are refused.
+//! - [`ViewAlgorithm`], on the type that the file stores. It builds the trees, follows changes and
+//!   checks the result. `txn::upkeep` is what calls it when a collection changes.
+//!
+//! The two can be one type. They differ where the file needs something else than the caller gives,
+//! such as a collection's number in place of its name.
+//!
+//! # Adding a kind
+//!
+//! 1. Write its module, and declare it below. `example.rs` is the smallest one that works.
+//! 2. Add a line to the end of the list in `view_kinds!` below.
+//! 3. Give it a public face: re-export its parameters here and in `lib.rs`, and add the call that
+//!    reads it to `collection/views.rs`. The compiler and clippy then point to the places where the
+//!    command, the Python package and the plots match on [`ViewKind`].
+//! 4. Describe its rows in `docs/format.md`. An earlier release cannot read the new definition, so
+//!    this takes a new format version.
 
 mod changes;
 pub(crate) mod closest_pair;
-mod definition;
+#[cfg(test)]
+pub(crate) mod example;
+mod interface;
+mod rising_list;
+mod size;
 pub(crate) mod spanner;
+mod view;
 pub(crate) mod wspd;
+
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use changes::Version;
 pub use changes::ViewChanges;
-pub use definition::{ClosestPair, Spanner, SpannerMethod, ViewKind, Wspd};
-pub use spanner::SpannerView;
-pub use wspd::{Pair, Pairs, Side, WspdView};
+pub use closest_pair::ClosestPair;
+pub(crate) use interface::{
+    Peering, PointEvent, Presence, PropertyEvent, Sources, ViewAlgorithm, ViewParameters,
+};
+pub use spanner::{Spanner, SpannerMethod, SpannerView};
+pub(crate) use view::{BoundView, View, ViewData, ViewDescriptor};
+pub use wspd::{Pair, Pairs, Side, Wspd, WspdView};
 
-use crate::error::{Error, Result};
-use crate::geometry::{Position, Space};
-use crate::monitor::Monitor;
-use crate::query::PointIndex;
-use crate::store::codec::{ByteReader, put_varint};
-use crate::tree::{Pager, RowLayout, Tree, TreeRoot};
+use crate::error::Result;
+use crate::geometry::Space;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Definition {
-    Wspd(Wspd),
-    Spanner(Spanner),
-    /// With the number of the other collection, if there is one.
-    ClosestPair(Option<u64>),
-    /// The hidden half of a closest pair that the collection with this number has with this one.
-    Mirror(u64),
-}
-
-#[derive(Clone)]
-pub(crate) struct View {
-    pub name: String,
-    pub definition: Definition,
-    /// How many pairs or edges there are.
-    pub entries: u64,
-    pub trees: Vec<Tree>,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct ViewDescriptor {
-    name: String,
-    definition: Definition,
-    entries: u64,
-    trees: Vec<TreeRoot>,
-}
-
-/// The points that a view is about.
-#[derive(Clone, Copy)]
-pub(crate) struct Sources<'a> {
-    pub own: PointIndex<'a>,
-    /// Where partners come from: the view's [peer](View::peer), or else the same points.
-    pub other: PointIndex<'a>,
-}
-
-/// A point that has just arrived or left.
-#[derive(Clone, Copy)]
-pub(crate) struct Event {
-    pub site: Position,
-    pub id: u64,
-    pub arrived: bool,
-}
-
-impl View {
-    pub fn new(name: &str, definition: Definition, space: Space) -> Self {
-        let axes = space.axes();
-        let layouts = match definition {
-            Definition::Wspd(_) | Definition::Spanner(_) => {
-                vec![RowLayout::words(axes, axes + 1, axes + 1).with_bytes()]
-            }
-            Definition::ClosestPair(_) | Definition::Mirror(_) => closest_pair::layouts(axes),
-        };
-        Self {
-            name: name.to_owned(),
-            definition,
-            entries: 0,
-            trees: layouts.into_iter().map(Tree::new).collect(),
+/// Makes the stored enum [`Definition`] and the public enum [`ViewKind`] from one list.
+///
+/// A line is `Variant(StoredType) as PublicType;`. Without `as`, the kind is hidden from callers.
+macro_rules! view_kinds {
+    ($($(#[$attribute:meta])* $variant:ident($stored:ty) $(as $public:ident)?;)*) => {
+        /// The kind of a view and its parameters, as the file stores them.
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+        pub(crate) enum Definition {
+            $($(#[$attribute])* $variant($stored),)*
         }
-    }
 
-    pub fn open(stored: ViewDescriptor, space: Space) -> Result<Self> {
-        let mut view =
-            Self { entries: stored.entries, ..Self::new(&stored.name, stored.definition, space) };
-        let admitted = match view.definition {
-            Definition::Wspd(wspd) => ViewKind::from(wspd).admit(space, 0).is_ok(),
-            Definition::Spanner(spanner) => ViewKind::from(spanner).admit(space, 0).is_ok(),
-            Definition::ClosestPair(_) | Definition::Mirror(_) => true,
-        };
-        if !admitted || stored.trees.len() != view.trees.len() {
-            return Err(Error::damaged("a view's descriptor is impossible"));
-        }
-        view.trees
-            .iter_mut()
-            .zip(stored.trees)
-            .for_each(|(tree, root)| *tree = Tree::open(tree.layout(), root));
-        Ok(view)
-    }
-
-    /// Writes the changed nodes.
-    pub fn save(&mut self, pager: &Pager) -> Result<ViewDescriptor> {
-        let trees = self.trees.iter_mut().map(|tree| tree.flush(pager)).collect::<Result<_>>()?;
-        Ok(ViewDescriptor {
-            name: self.name.clone(),
-            definition: self.definition,
-            entries: self.entries,
-            trees,
-        })
-    }
-
-    /// The number of the other collection that this view reads.
-    pub fn peer(&self) -> Option<u64> {
-        match self.definition {
-            Definition::ClosestPair(peer) => peer,
-            Definition::Mirror(owner) => Some(owner),
-            Definition::Wspd(_) | Definition::Spanner(_) => None,
-        }
-    }
-
-    pub fn is_mirror(&self) -> bool {
-        matches!(self.definition, Definition::Mirror(_))
-    }
-
-    pub fn clear(&mut self, pager: &Pager) -> Result<()> {
-        self.entries = 0;
-        self.trees.iter_mut().try_for_each(|tree| tree.clear(pager))
-    }
-
-    /// Computes the view anew, on all cores.
-    pub fn build(&mut self, sources: Sources, monitor: &Monitor) -> Result<()> {
-        self.clear(sources.own.pager)?;
-        match self.definition {
-            Definition::Wspd(wspd) => wspd::build(self, wspd, sources.own, monitor),
-            Definition::Spanner(spanner) => spanner::build(self, spanner, sources.own, monitor),
-            Definition::ClosestPair(_) | Definition::Mirror(_) => {
-                closest_pair::build(self, sources, monitor)
+        impl Definition {
+            pub fn algorithm(&self) -> &dyn ViewAlgorithm {
+                match self {
+                    $($(#[$attribute])* Self::$variant(stored) => stored,)*
+                }
             }
         }
-    }
 
-    pub fn apply(&mut self, sources: Sources, event: Event) -> Result<()> {
-        match self.definition {
-            Definition::Wspd(wspd) => wspd::apply(self, wspd, sources.own, event),
-            Definition::Spanner(spanner) => spanner::apply(self, spanner, sources.own, event),
-            Definition::ClosestPair(_) | Definition::Mirror(_) => {
-                closest_pair::apply(self, sources, event)
+        /// The kind of a view, with its parameters.
+        #[derive(Clone, Debug, PartialEq)]
+        #[non_exhaustive]
+        #[allow(missing_docs, reason = "each variant is the type that it holds")]
+        pub enum ViewKind {
+            $($($public($public),)?)*
+        }
+
+        impl ViewKind {
+            pub(crate) fn parameters(&self) -> &dyn ViewParameters {
+                match self {
+                    $($(Self::$public(parameters) => parameters,)?)*
+                }
             }
         }
-    }
 
-    /// Verifies the view against the points. `twin` is its other half, or else itself.
-    pub fn check(&self, twin: &Self, sources: Sources, monitor: &Monitor) -> Result<()> {
-        match self.definition {
-            Definition::Wspd(wspd) => wspd::check(self, wspd, sources.own, monitor),
-            Definition::Spanner(spanner) => spanner::check(self, spanner, sources.own, monitor),
-            Definition::ClosestPair(_) | Definition::Mirror(_) => {
-                closest_pair::check(self, twin, sources, monitor)
+        $($(impl From<$public> for ViewKind {
+            fn from(parameters: $public) -> Self {
+                Self::$public(parameters)
             }
-        }
+        })?)*
+    };
+}
+
+// The file stores a kind as its place in this list, so no line may ever move or go.
+view_kinds! {
+    Wspd(Wspd) as Wspd;
+    Spanner(Spanner) as Spanner;
+    ClosestPair(closest_pair::OwnerHalf) as ClosestPair;
+    ClosestPairMirror(closest_pair::MirrorHalf);
+    // This exists only in unit tests, and must stay last so that it shifts no other kind.
+    #[cfg(test)]
+    Example(example::PropertiesBySite);
+}
+
+impl ViewKind {
+    /// `wspd`, `spanner` or `closest-pair`.
+    pub fn name(&self) -> &'static str {
+        self.parameters().kind_name()
     }
 
-    fn count(&mut self, added: bool) {
-        self.entries = self.entries.saturating_add_signed(if added { 1 } else { -1 });
+    /// Refuses parameters that are out of range, or that would make too large a view of `points`.
+    pub(crate) fn admit(&self, space: Space, points: u64) -> Result<()> {
+        self.parameters().admit(space, points)
     }
 }
 
-/// Writes rising numbers: how many, and then the step to each.
-fn put_rising(out: &mut Vec<u8>, numbers: &[u64]) {
-    put_varint(out, numbers.len() as u64);
-    numbers.iter().fold(0, |last, &number| {
-        put_varint(out, number - last);
-        number
-    });
-}
-
-fn take_rising(input: &mut ByteReader) -> Result<Vec<u64>> {
-    let (len, mut last) = (input.varint()?, 0u64);
-    let mut numbers = Vec::with_capacity(input.0.len().min(len as usize) + 1);
-    for _ in 0..len {
-        last = last
-            .checked_add(input.varint()?)
-            .ok_or_else(|| Error::damaged("a list does not rise"))?;
-        numbers.push(last);
+/// The parameters, such as `stretch=1.5 faults=0 method=cover`.
+impl fmt::Display for ViewKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.parameters().write_parameters(f)
     }
-    Ok(numbers)
-}
-
-/// Adds a number to a rising list, or removes it. It is an error if that changes nothing.
-fn set_member(list: &mut Vec<u64>, number: u64, present: bool) -> Result<()> {
-    match (list.binary_search(&number), present) {
-        (Err(place), true) => list.insert(place, number),
-        (Ok(place), false) => drop(list.remove(place)),
-        _ => return Err(Error::damaged("a view disagrees with the points; rebuild it")),
-    }
-    Ok(())
 }

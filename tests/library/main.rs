@@ -9,6 +9,7 @@ mod database;
 mod filters;
 mod geometry;
 mod histories;
+mod keys;
 mod polygons;
 mod proximity;
 mod real_views;

@@ -43,6 +43,26 @@ fn views_out_of_range_or_too_large_are_refused_with_the_reason() {
 }
 
 #[test]
+fn a_side_from_a_collection_of_other_dimensions_is_refused() {
+    let db = Database::in_memory().unwrap();
+    let tx = db.begin_write().unwrap();
+    let mut flat = tx.create_collection("flat", PLANE).unwrap();
+    flat.bulk_insert([(1, [1.0, 1.0]), (2, [9.0, 9.0])]).unwrap();
+    flat.create_view("v", Wspd::default()).unwrap();
+    let mut solid = tx.create_collection("solid", Space::Planar(3)).unwrap();
+    solid.bulk_insert([(1, [1.0, 1.0, 1.0]), (2, [9.0, 9.0, 9.0])]).unwrap();
+    solid.create_view("v", Wspd::default()).unwrap();
+
+    let flat = flat.wspd("v").unwrap();
+    let solid = solid.wspd("v").unwrap();
+    let flat_side = flat.pair_between(1, 2).unwrap().unwrap().a;
+    let solid_side = solid.pair_between(1, 2).unwrap().unwrap().a;
+    assert_refused(solid.members(&flat_side), "expected 3 coordinates, found 2");
+    assert_refused(flat.members(&solid_side), "expected 2 coordinates, found 3");
+    assert_eq!(flat.members(&flat_side).unwrap().count(), 1);
+}
+
+#[test]
 fn a_collection_that_a_view_depends_on_can_be_renamed_but_not_dropped() {
     let db = Database::in_memory().unwrap();
     let tx = db.begin_write().unwrap();

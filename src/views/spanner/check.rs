@@ -1,77 +1,100 @@
 //! Verifying a spanner against the points.
+//!
+//! The undirected edges depend on the points alone, so they are computed again and compared. The
+//! lists of the cover method depend on the order of changes, so for them the invariant is verified.
 
-use super::build::plain_edges;
+use super::build::undirected_edges;
 use super::cover::{Cover, MARGIN};
-use super::graph::Links;
+use super::graph::Adjacency;
 use super::list::{Verdict, sweep};
+use super::{GRAPH, Spanner, SpannerMethod};
 use crate::error::{Error, Result};
 use crate::geometry::Position;
 use crate::monitor::Monitor;
 use crate::query::{OrderedPoint, PointIndex};
-use crate::views::{Spanner, SpannerMethod, View};
+use crate::views::ViewData;
 
-/// How many of a site's uncovered sites, nearest first, must be seen to settle their pair with it.
-/// Points inserted in sorted order leave each site half of all the others, which is too many.
-const UNCOVERED: usize = 64;
+/// Where a site neither lists nor covers another, the other must cover it. That is verified for
+/// this many such sites, nearest first. Verifying all could take quadratic time: of points that
+/// were inserted in sorted order, each leaves all the later ones to cover it.
+const UNCOVERED_SITES_VERIFIED: usize = 64;
 
-pub fn check(view: &View, spanner: Spanner, index: PointIndex, monitor: &Monitor) -> Result<()> {
-    let (mut ends, mut listed, mut listing) = (0, 0, 0);
+pub(super) fn check(
+    data: &ViewData,
+    spanner: Spanner,
+    index: PointIndex,
+    monitor: &Monitor,
+) -> Result<()> {
+    let mut edge_ends = 0;
+    let mut outgoing = 0;
+    let mut incoming = 0;
     monitor.begin("checking the spanner", index.tree.len());
     index.map_points(
         monitor,
-        |at| check_point(view, spanner, index, at),
-        |_, links| {
-            ends += links.neighbors().len() as u64;
-            (listed, listing) = (listed + links.out.len(), listing + links.incoming.len());
+        |point| check_point(data, spanner, index, point),
+        |_, edges| {
+            edge_ends += edges.neighbors().len() as u64;
+            outgoing += edges.outgoing.len();
+            incoming += edges.incoming.len();
             Ok(())
         },
     )?;
-    if view.trees[0].len() != index.tree.len() || ends / 2 != view.entries || listed != listing {
-        return Err(Error::damaged("its numbers of points and edges do not add up"));
+    // Every outgoing edge was found among the incoming ones, so equal totals leave none spare.
+    let adds_up = data.trees[GRAPH].len() == index.tree.len()
+        && edge_ends / 2 == data.entries
+        && outgoing == incoming;
+    if adds_up {
+        Ok(())
+    } else {
+        Err(Error::damaged("its numbers of points and edges do not add up"))
     }
-    Ok(())
 }
 
+/// Verifies one point's row, and returns it.
 fn check_point(
-    view: &View,
+    data: &ViewData,
     spanner: Spanner,
     index: PointIndex,
-    at: &OrderedPoint,
-) -> Result<Links> {
-    let fault = |what: &str| Error::damaged(format_args!("point {} {what}", at.id));
-    let read = |site: &Position, id| Links::read(&view.trees[0], index, site, id);
-    let links = read(&at.site, at.id)?;
-    let has_list = spanner.method == SpannerMethod::Cover && at.is_first();
-    if links.plain != plain_edges(spanner, index, at)?
-        || !(has_list || links.out.is_empty() && links.incoming.is_empty())
+    point: &OrderedPoint,
+) -> Result<Adjacency> {
+    let fault = |what: &str| Error::damaged(format_args!("point {} {what}", point.id));
+    let read = |site: &Position, id| Adjacency::read(data, index, site, id);
+    let edges = read(&point.site, point.id)?;
+    let has_list = spanner.method == SpannerMethod::Cover && point.is_first();
+    let has_directed_edges = !edges.outgoing.is_empty() || !edges.incoming.is_empty();
+    if edges.undirected != undirected_edges(spanner, index, point)?
+        || (has_directed_edges && !has_list)
     {
         return Err(fault("has the wrong edges"));
     }
     if !has_list {
-        return Ok(links);
+        return Ok(edges);
     }
-    // A smaller margin keeps rounding from rejecting what was accepted.
-    let cover_of = |site: &Position, list: &[u64]| {
-        let mut cover = Cover::new(spanner, index.space, index.extreme, *site, MARGIN / 2.0);
-        list.iter()
-            .try_for_each(|&id| index.expect_site(id).map(|listed| cover.add(&listed)))
-            .map(|()| cover)
-    };
-    for &id in &links.out {
-        if id == at.id || read(&index.expect_site(id)?, id)?.incoming.binary_search(&at.id).is_err()
-        {
+    for &listed in &edges.outgoing {
+        let its_edges = read(&index.expect_site(listed)?, listed)?;
+        if listed == point.id || its_edges.incoming.binary_search(&point.id).is_err() {
             return Err(fault("lists a point that does not know of it"));
         }
     }
-    let mut seen = 0;
-    sweep(index, &at.site, &mut cover_of(&at.site, &links.out)?, |other, id| {
-        if !links.out.contains(&id) && links.incoming.binary_search(&id).is_err() {
-            if !cover_of(other, &read(other, id)?.out)?.covers(&at.site) {
+    let cover_of = |site: &Position, list: &[u64]| -> Result<Cover> {
+        // With half the margin, rounding cannot reject a covering that an update accepted.
+        let mut cover = Cover::new(spanner, index.space, index.extreme, *site, MARGIN / 2.0);
+        for &listed in list {
+            cover.add(&index.expect_site(listed)?);
+        }
+        Ok(cover)
+    };
+    let mut verified = 0;
+    sweep(index, &point.site, &mut cover_of(&point.site, &edges.outgoing)?, |other, id| {
+        let share_an_edge =
+            edges.outgoing.contains(&id) || edges.incoming.binary_search(&id).is_ok();
+        if !share_an_edge {
+            if !cover_of(other, &read(other, id)?.outgoing)?.covers(&point.site) {
                 return Err(fault(&format!("and point {id} neither list nor cover each other")));
             }
-            seen += 1;
+            verified += 1;
         }
-        Ok(if seen < UNCOVERED { Verdict::Pass } else { Verdict::Stop })
+        Ok(if verified < UNCOVERED_SITES_VERIFIED { Verdict::Pass } else { Verdict::Stop })
     })?;
-    Ok(links)
+    Ok(edges)
 }

@@ -7,15 +7,20 @@ use std::collections::hash_map::Entry;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::SpannerView;
-use super::graph::Links;
+use super::graph::Adjacency;
 use crate::error::{Error, Result};
 use crate::geometry::Position;
 use crate::query::Neighbor;
 
+/// A point that the search has reached.
 struct Reached {
     site: Position,
+    /// The length of the shortest path found to it. NaN until there is one, since a real length
+    /// can be infinite.
     length: f64,
+    /// The point before it on that path. The start is its own.
     previous: u64,
+    /// Whether its edges have been followed, after which its length is final.
     settled: bool,
 }
 
@@ -37,8 +42,10 @@ impl SpannerView<'_> {
         to: u64,
         avoid: &[u64],
     ) -> Result<Option<Vec<Neighbor>>> {
-        let (index, measure) = (self.index, self.measure());
-        let (start, goal) = (index.require_site(from)?, index.require_site(to)?);
+        let index = self.index;
+        let measure = self.measure();
+        let start = index.require_site(from)?;
+        let goal = index.require_site(to)?;
         let avoid: FxHashSet<u64> = avoid.iter().copied().collect();
         if let Some(end) = [from, to].into_iter().find(|end| avoid.contains(end)) {
             return Err(Error::invalid(
@@ -50,7 +57,8 @@ impl SpannerView<'_> {
             from,
             Reached { site: start, length: 0.0, previous: from, settled: false },
         )]);
-        // Lengths are not negative, so their bits order as they do.
+        // Points wait by their length so far plus the direct distance to the goal. That is not
+        // negative, so its bits order as it does.
         let mut heap = BinaryHeap::from([Reverse((0, from))]);
         while let Some(Reverse((_, id))) = heap.pop() {
             self.monitor.proceed()?;
@@ -59,11 +67,12 @@ impl SpannerView<'_> {
             }
             let Some(here) = reached.get_mut(&id).filter(|here| !here.settled) else { continue };
             here.settled = true;
-            let (site, length) = (here.site, here.length);
+            let Reached { site, length, .. } = *here;
+            // An avoided point's edges are its site's, and stay usable while the site has another.
             if avoid.contains(&id) && self.stand_in(&site, &avoid)?.is_none() {
                 continue;
             }
-            for next in Links::read(&self.view.trees[0], index, &site, id)?.neighbors() {
+            for next in Adjacency::read(self.data, index, &site, id)?.neighbors() {
                 let there = match reached.entry(next) {
                     Entry::Occupied(known) => known.into_mut(),
                     Entry::Vacant(slot) => slot.insert(Reached {
@@ -75,11 +84,10 @@ impl SpannerView<'_> {
                 };
                 let through = length + measure.between(&site, &there.site);
                 if !there.settled && (there.length.is_nan() || through < there.length) {
-                    (there.length, there.previous) = (through, id);
-                    heap.push(Reverse((
-                        (through + measure.between(&there.site, &goal)).to_bits(),
-                        next,
-                    )));
+                    there.length = through;
+                    there.previous = id;
+                    let estimate = through + measure.between(&there.site, &goal);
+                    heap.push(Reverse((estimate.to_bits(), next)));
                 }
             }
         }
@@ -97,6 +105,8 @@ impl SpannerView<'_> {
         Ok(None)
     }
 
+    /// Follows the path back from `to`. Avoided points are left out of it, and where that leaves
+    /// none at a site, another point of that site stands in.
     fn trace(
         &self,
         reached: &FxHashMap<u64, Reached>,
@@ -109,12 +119,13 @@ impl SpannerView<'_> {
         .collect();
         ids.reverse();
         let mut path = Vec::with_capacity(ids.len());
-        for stay in ids.chunk_by(|a, b| reached[a].site == reached[b].site) {
-            let (Reached { site, length, .. }, before) = (&reached[&stay[0]], path.len());
-            for &id in stay.iter().filter(|id| !avoid.contains(id)) {
+        for at_one_site in ids.chunk_by(|a, b| reached[a].site == reached[b].site) {
+            let Reached { site, length, .. } = &reached[&at_one_site[0]];
+            let stops_before = path.len();
+            for &id in at_one_site.iter().filter(|id| !avoid.contains(id)) {
                 path.push(Neighbor::at(self.index.expect_point(id)?, *length));
             }
-            if path.len() == before
+            if path.len() == stops_before
                 && let Some(id) = self.stand_in(site, avoid)?
             {
                 path.push(Neighbor::at(self.index.expect_point(id)?, *length));

@@ -1,133 +1,166 @@
 //! Keeping the spanner current as one point arrives or leaves.
 
 use super::cover::{Cover, MARGIN};
-use super::graph::Editor;
+use super::graph::GraphEditor;
 use super::list::{Verdict, sweep};
+use super::{Spanner, SpannerMethod};
 use crate::error::Result;
 use crate::geometry::{DistanceMeasure, Position, Space};
 use crate::query::{OrderedPoint, PointIndex};
+use crate::views::Presence::{Added, Removed};
 use crate::views::wspd::Grid;
-use crate::views::{Event, Spanner, SpannerMethod, View};
+use crate::views::{PointEvent, ViewData};
 
-pub fn apply(view: &mut View, spanner: Spanner, index: PointIndex, event: Event) -> Result<()> {
-    let Event { site, id, arrived } = event;
-    let mut editor = Editor::new(view, index);
-    if arrived {
-        editor.add_vertex(id, site);
-    } else {
-        editor.vertex_at(id, Some(&site))?;
+/// The sites and ids just before and just after a point in Q-order.
+type Beside = [Option<(Position, u64)>; 2];
+
+pub(super) fn follow_point(
+    data: &mut ViewData,
+    spanner: Spanner,
+    index: PointIndex,
+    event: PointEvent,
+) -> Result<()> {
+    let PointEvent { site, id, presence } = event;
+    let mut editor = GraphEditor::new(data, index);
+    match presence {
+        Added => editor.add_vertex(id, site),
+        // The tree of ids no longer has the point at this site, so its row is loaded from here.
+        Removed => _ = editor.vertex_at(id, &site)?,
     }
     let beside = index.beside(&site, id)?;
-    match beside.map(|other| other.filter(|other| other.0 == site).map(|other| other.1)) {
-        [None, None] if spanner.method == SpannerMethod::Wspd => {
-            follow_wspd(&mut editor, spanner, event, beside)?
+    let [lower_id, higher_id] = beside.map(|neighbor| id_if_at(&site, neighbor));
+    match (lower_id, higher_id, presence) {
+        // The point is alone at its site, so a site has come or gone.
+        (None, None, _) => match (spanner.method, presence) {
+            (SpannerMethod::Wspd, _) => follow_wspd(&mut editor, spanner, event, beside)?,
+            (SpannerMethod::Cover, Added) => restore_invariant(&mut editor, spanner, id)?,
+            (SpannerMethod::Cover, Removed) => remove_site(&mut editor, spanner, id)?,
+        },
+        // The point is the lowest of several ids, so the site's edges change hands.
+        (None, Some(next), Added) => {
+            let [_, after_next] = index.beside(&site, next)?;
+            editor.hand_over(next, id, id_if_at(&site, after_next))?;
+            editor.set_joined(id, next, Added)?;
         }
-        [None, None] if arrived => settle(&mut editor, spanner, id)?,
-        [None, None] => {
-            let links = editor.vertex(id)?.links.clone();
-            links.out.iter().try_for_each(|&other| editor.set_listed(id, other, false))?;
-            links.incoming.iter().try_for_each(|&other| editor.set_listed(other, id, false))?;
-            links.incoming.iter().try_for_each(|&other| settle(&mut editor, spanner, other))?;
-        }
-        [None, Some(next)] if arrived => {
-            let after_next = index.beside(&site, next)?[1].filter(|other| other.0 == site);
-            editor.hand_over(next, id, after_next.map(|other| other.1))?;
-            editor.set_joined(id, next, true)?;
-        }
-        [None, Some(next)] => {
-            editor.set_joined(id, next, false)?;
+        (None, Some(next), Removed) => {
+            editor.set_joined(id, next, Removed)?;
             editor.hand_over(id, next, None)?;
         }
-        [Some(previous), next] => {
-            editor.set_joined(previous, id, arrived)?;
+        // The point is further along the site's chain, and only the chain changes.
+        (Some(previous), next, _) => {
+            editor.set_joined(previous, id, presence)?;
             if let Some(next) = next {
-                editor.set_joined(id, next, arrived)?;
-                editor.set_joined(previous, next, !arrived)?;
+                editor.set_joined(id, next, presence)?;
+                editor.set_joined(previous, next, presence.opposite())?;
             }
         }
     }
-    if !arrived {
+    if presence == Removed {
         editor.remove_vertex(id, &site)?;
     }
     editor.save()
 }
 
-/// With so many incoming edges a site is a hub: 32 in the plane at a stretch of 2.
+fn id_if_at(site: &Position, point: Option<(Position, u64)>) -> Option<u64> {
+    point.filter(|(its_site, _)| its_site == site).map(|(_, id)| id)
+}
+
+/// Takes away the edges of a site that has gone. What it covered for the sites that listed it is
+/// then uncovered, so they compute their lists anew.
+fn remove_site(editor: &mut GraphEditor, spanner: Spanner, id: u64) -> Result<()> {
+    let edges = editor.vertex(id)?.edges.clone();
+    for &listed in &edges.outgoing {
+        editor.set_listed(id, listed, Removed)?;
+    }
+    for &lister in &edges.incoming {
+        editor.set_listed(lister, id, Removed)?;
+    }
+    edges.incoming.iter().try_for_each(|&lister| restore_invariant(editor, spanner, lister))
+}
+
+/// With so many incoming edges a site is a hub: 32 in the plane at a stretch of 2. That is nine
+/// times the usual number, which evenly spread points do not reach.
 pub(super) fn hub_degree(spanner: Spanner, space: Space) -> usize {
     (9.0 * spanner.cover_edges_a_point(space)).ceil() as usize
 }
 
-/// Computes the list of a site anew, so that it settles its pair with every other site.
-pub(super) fn settle(editor: &mut Editor, spanner: Spanner, id: u64) -> Result<()> {
-    let hub = hub_degree(spanner, editor.index.space);
-    for listed in relist(editor, spanner, id)? {
-        // A hub that could not turn this edge away may have a list from when it had few
-        // neighbours. With a new one it can turn away the next.
-        if editor.vertex(listed)?.links.incoming.len() > hub {
-            relist(editor, spanner, listed)?;
+/// Computes the list of a site anew, so that the invariant holds between it and every other site.
+pub(super) fn restore_invariant(editor: &mut GraphEditor, spanner: Spanner, id: u64) -> Result<()> {
+    let hub_degree = hub_degree(spanner, editor.index.space);
+    for listed in recompute_list(editor, spanner, id)? {
+        // The site had to list a hub, so the hub's list does not cover it. That list may date from
+        // when the hub had few neighbours, and a fresh one may cover the next site that comes.
+        if editor.vertex(listed)?.edges.incoming.len() > hub_degree {
+            recompute_list(editor, spanner, listed)?;
         }
     }
     Ok(())
 }
 
-/// Computes a list with the hub rule, and returns the ids that it gained.
-fn relist(editor: &mut Editor, spanner: Spanner, id: u64) -> Result<Vec<u64>> {
-    let (index, site) = (editor.index, editor.vertex(id)?.site);
-    let (measure, hub) =
-        (DistanceMeasure::euclidean(index.space, index.extreme), hub_degree(spanner, index.space));
-    let cover_of = |site| Cover::new(spanner, index.space, index.extreme, site, MARGIN);
+/// Computes a site's list with the hub rule, stores it, and returns the ids that it gained.
+fn recompute_list(editor: &mut GraphEditor, spanner: Spanner, id: u64) -> Result<Vec<u64>> {
+    let index = editor.index;
+    let site = editor.vertex(id)?.site;
+    let measure = DistanceMeasure::euclidean(index.space, index.extreme);
+    let hub_degree = hub_degree(spanner, index.space);
+    let empty_cover_at = |site| Cover::new(spanner, index.space, index.extreme, site, MARGIN);
     let mut list = Vec::new();
-    sweep(index, &site, &mut cover_of(site), |other, other_id| {
+    sweep(index, &site, &mut empty_cover_at(site), |other, other_id| {
         if list.contains(&other_id) {
             return Ok(Verdict::Pass);
         }
-        let links = &editor.vertex_at(other_id, Some(other))?.links;
-        if links.incoming.len() >= hub {
-            // A hub may settle the pair itself. Only sites no farther from it count, or the graph could
-            // lose an edge of the minimum spanning tree.
-            let mut cover = cover_of(*other);
-            for listed in links.out.clone() {
+        let others_edges = &editor.vertex_at(other_id, other)?.edges;
+        if others_edges.incoming.len() >= hub_degree {
+            // The hub rule. Only the sites no farther from the hub than this one may cover it, or
+            // the graph could lose an edge of the minimum spanning tree.
+            let mut hubs_cover = empty_cover_at(*other);
+            for listed in others_edges.outgoing.clone() {
                 let listed = editor.vertex(listed)?.site;
                 if measure.key(other, &listed) <= measure.key(other, &site) {
-                    cover.add(&listed);
+                    hubs_cover.add(&listed);
                 }
             }
-            if cover.covers(&site) {
+            if hubs_cover.covers(&site) {
                 return Ok(Verdict::Pass);
             }
         }
         list.push(other_id);
         Ok(Verdict::List)
     })?;
-    let old = editor.vertex(id)?.links.out.clone();
-    old.iter()
-        .filter(|other| !list.contains(other))
-        .try_for_each(|&other| editor.set_listed(id, other, false))?;
-    list.retain(|other| !old.contains(other));
-    list.iter().try_for_each(|&other| editor.set_listed(id, other, true))?;
+    let old_list = editor.vertex(id)?.edges.outgoing.clone();
+    for &dropped in old_list.iter().filter(|listed| !list.contains(listed)) {
+        editor.set_listed(id, dropped, Removed)?;
+    }
+    list.retain(|listed| !old_list.contains(listed));
+    for &gained in &list {
+        editor.set_listed(id, gained, Added)?;
+    }
     Ok(list)
 }
 
-/// A site has the edges of the cells in which it comes first. Where such a cell also holds the
-/// next site, that one has those edges in its absence.
+/// Follows a site that has come or gone, by the WSPD method.
+///
+/// A site has the edges of the cells in which it comes first in Q-order. Where such a cell also
+/// holds the next site, that one comes first in its absence, so the edge passes between the two.
 fn follow_wspd(
-    editor: &mut Editor,
+    editor: &mut GraphEditor,
     spanner: Spanner,
-    event: Event,
-    beside: [Option<(Position, u64)>; 2],
+    event: PointEvent,
+    beside: Beside,
 ) -> Result<()> {
-    let [before, after] =
-        beside.map(|other| OrderedPoint::level_with(&event.site, other.map(|other| other.0)));
-    for partner in Grid::new(spanner.wspd(), event.site.len()).partners(
-        editor.index,
-        &event.site,
-        before,
-        false,
-    )? {
-        editor.vertex_at(partner.id, Some(&partner.site))?;
-        editor.set_joined(event.id, partner.id, event.arrived)?;
-        if let Some((_, next)) = beside[1].filter(|_| partner.level >= after) {
-            editor.set_joined(next, partner.id, !event.arrived)?;
+    let PointEvent { site, id, presence } = event;
+    let [shared_with_previous, shared_with_next] = beside.map(|neighbor| {
+        OrderedPoint::level_with(&site, neighbor.map(|(other_site, _)| other_site))
+    });
+    let [_, next] = beside;
+    let grid = Grid::new(spanner.wspd(), site.len());
+    for partner in grid.partners(editor.index, &site, shared_with_previous, false)? {
+        editor.vertex_at(partner.id, &partner.site)?;
+        editor.set_joined(id, partner.id, presence)?;
+        if let Some((_, next_id)) = next
+            && partner.level >= shared_with_next
+        {
+            editor.set_joined(next_id, partner.id, presence.opposite())?;
         }
     }
     Ok(())

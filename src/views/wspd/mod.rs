@@ -1,147 +1,190 @@
-//! The well-separated pair decomposition.
+//! The well-separated pair decomposition (WSPD).
 //!
-//! It depends on the set of sites alone. A pair is stored once, in the row of the cell that comes
-//! first in Q-order, as the offset to the other. A site that arrives adds the pairs of the cells
-//! that it alone occupies, and one that leaves removes them.
+//! `grid.rs` defines which cells form a pair. That depends on the set of sites alone, so the view
+//! is the same whatever the order of changes, and a check can compare it with a rebuild.
+//!
+//! A pair is stored once, in the row of the cell that comes first in Q-order, as the offset to the
+//! other cell. A pair exists as long as both its cells hold a site. So a site that arrives adds the
+//! pairs of the cells that it alone occupies, and one that leaves removes those same pairs.
 
 mod grid;
+mod parameters;
 mod read;
+mod rows;
 
 pub(crate) use grid::{Grid, Partner};
+pub use parameters::Wspd;
 pub use read::{Pair, Pairs, Side, WspdView};
 
-use super::{Event, View, Wspd, put_rising, set_member, take_rising};
+use super::changes::Entries;
+use super::{
+    BoundView, PointEvent, Presence, Sources, ViewAlgorithm, ViewData, ViewKind, rising_list,
+};
 use crate::error::{Error, Result};
-use crate::geometry::{Cell, qorder};
+use crate::geometry::{Cell, Space, qorder};
 use crate::monitor::Monitor;
 use crate::query::{OrderedPoint, PointIndex};
-use crate::store::codec::ByteReader;
-use crate::tree::{Pager, Row, Words};
+use crate::tree::{Pager, RowLayout, Words};
 
-/// Keys hold this less the level, so that a cell precedes the cells within it.
-const TOP: i32 = qorder::ORTHANT_LEVEL;
+/// The view's one tree, which has a row for each cell with partners later in Q-order.
+const PAIRS: usize = 0;
 
-fn key_of(cell: &Cell) -> Words {
-    cell.first().iter().copied().chain([(TOP - cell.level()) as u64]).collect()
+/// A row as a build computes it.
+struct CellRow {
+    key: Words,
+    bytes: Vec<u8>,
+    pairs: u64,
 }
 
-fn codes_in(row: Row) -> Result<Vec<u64>> {
-    take_rising(&mut ByteReader(row.bytes()))
+/// A pair as it is stored: its first cell in Q-order, and the offset from that to the other.
+#[derive(Clone, Copy)]
+struct StoredPair {
+    cell: Cell,
+    offset: u64,
 }
 
-/// Appends the pairs of a row.
-pub(super) fn pairs_in(wspd: Wspd, row: Row, pairs: &mut Vec<(Cell, Cell)>) -> Result<()> {
-    let corner = row.site();
-    let (grid, cell) =
-        (Grid::new(wspd, corner.len()), Cell::at(corner.words(), TOP - row.id().min(2200) as i32));
-    codes_in(row)?
-        .into_iter()
-        .try_for_each(|code| grid.partner(&cell, code).map(|partner| pairs.push((cell, partner))))
-}
-
-/// The rows of the cells whose first site this is, in key order, each with its number of pairs.
-fn rows_from(
-    grid: &Grid,
-    index: PointIndex,
-    at: &OrderedPoint,
-) -> Result<Vec<(Words, Vec<u8>, u64)>> {
-    let mut partners = grid.partners(index, &at.site, at.level_shared, true)?;
-    partners.sort_unstable_by_key(|partner| (-partner.level, partner.code));
-    let row = |partners: &[Partner]| {
-        let mut bytes = Vec::with_capacity(1 + 2 * partners.len());
-        put_rising(&mut bytes, &partners.iter().map(|partner| partner.code).collect::<Vec<_>>());
-        (key_of(&Cell::at(at.site.words(), partners[0].level)), bytes, partners.len() as u64)
-    };
-    Ok(partners.chunk_by(|a, b| a.level == b.level).map(row).collect())
-}
-
-pub(super) fn build(
-    view: &mut View,
-    wspd: Wspd,
-    index: PointIndex,
-    monitor: &Monitor,
-) -> Result<()> {
-    let (grid, mut merge) =
-        (Grid::new(wspd, index.space.axes()), view.trees[0].merge(index.pager)?);
-    monitor.begin("finding separated pairs", index.tree.len());
-    index.map_sites(
-        monitor,
-        |at| rows_from(&grid, index, at),
-        |_, rows| {
-            rows.iter().try_for_each(|(key, bytes, pairs)| {
-                view.entries += pairs;
-                merge.push(key, bytes)
-            })
-        },
-    )?;
-    view.trees[0] = merge.finish()?;
-    Ok(())
-}
-
-pub(super) fn apply(view: &mut View, wspd: Wspd, index: PointIndex, event: Event) -> Result<()> {
-    let Event { site, id, arrived } = event;
-    let shared = index
-        .beside(&site, id)?
-        .map(|other| OrderedPoint::level_with(&site, other.map(|other| other.0)));
-    let below = shared[0].min(shared[1]);
-    if below == qorder::SITE_LEVEL {
-        return Ok(());
+impl ViewAlgorithm for Wspd {
+    fn public_kind(&self, _: Option<String>) -> Option<ViewKind> {
+        Some((*self).into())
     }
-    let grid = Grid::new(wspd, site.len());
-    let place = |partner: Partner| match qorder::compare(site.words(), partner.site.words()).is_lt()
-    {
-        true => (Cell::at(site.words(), partner.level), partner.code),
-        false => (Cell::at(partner.site.words(), partner.level), grid.reverse(partner.code)),
-    };
-    let mut pairs: Vec<_> =
-        grid.partners(index, &site, below, false)?.into_iter().map(place).collect();
-    // This brings together the pairs of each of the site's own cells.
-    pairs.sort_by_key(|(cell, _)| cell.level());
-    pairs
-        .chunk_by(|a, b| a.0 == b.0)
-        .try_for_each(|pairs| edit_row(view, index.pager, pairs, arrived))
-}
 
-fn edit_row(view: &mut View, pager: &Pager, pairs: &[(Cell, u64)], present: bool) -> Result<()> {
-    let key = key_of(&pairs[0].0);
-    let mut codes = view.trees[0].get(pager, &key, codes_in)?.transpose()?.unwrap_or_default();
-    for &(_, code) in pairs {
-        set_member(&mut codes, code, present)?;
-        view.count(present);
+    fn layouts(&self, space: Space) -> Vec<RowLayout> {
+        vec![rows::layout(space)]
     }
-    if codes.is_empty() {
-        return view.trees[0].remove(pager, &key).map(drop);
-    }
-    let mut bytes = Vec::with_capacity(1 + 2 * codes.len());
-    put_rising(&mut bytes, &codes);
-    view.trees[0].put(pager, &key, &bytes).map(drop)
-}
 
-/// Compares the view, byte for byte, with a rebuild.
-pub(super) fn check(view: &View, wspd: Wspd, index: PointIndex, monitor: &Monitor) -> Result<()> {
-    let (grid, mut cursor, mut entries) =
-        (Grid::new(wspd, index.space.axes()), view.trees[0].first(index.pager)?, 0);
-    monitor.begin("checking separated pairs", index.tree.len());
-    index.map_sites(
-        monitor,
-        |at| rows_from(&grid, index, at),
-        |at, rows| {
-            for (key, bytes, pairs) in rows {
-                entries += pairs;
-                if cursor.take(|row| row.compare(&key).is_eq() && row.bytes() == bytes)?
-                    != Some(true)
-                {
-                    return Err(Error::damaged(format_args!(
-                        "the pairs around point {} are wrong",
-                        at.id
-                    )));
+    fn build(&self, data: &mut ViewData, sources: Sources, monitor: &Monitor) -> Result<()> {
+        let points = sources.own;
+        let grid = Grid::new(*self, points.space.axes());
+        let mut merge = data.trees[PAIRS].merge(points.pager)?;
+        monitor.begin("finding separated pairs", points.tree.len());
+        points.map_sites(
+            monitor,
+            |point| rows_starting_at(&grid, points, point),
+            |_, rows| {
+                for row in rows {
+                    data.entries += row.pairs;
+                    merge.push(&row.key, &row.bytes)?;
                 }
-            }
-            Ok(())
-        },
-    )?;
-    if cursor.row().is_some() || entries != view.entries {
-        return Err(Error::damaged("it has pairs that the points do not give"));
+                Ok(())
+            },
+        )?;
+        data.trees[PAIRS] = merge.finish()?;
+        Ok(())
     }
-    Ok(())
+
+    fn point_changed(
+        &self,
+        data: &mut ViewData,
+        sources: Sources,
+        event: PointEvent,
+    ) -> Result<()> {
+        let points = sources.own;
+        let site = event.site;
+        // The smallest cell that the site shares with another point holds one of its two
+        // neighbours in Q-order. In the cells below that level the site is alone.
+        let [shared_before, shared_after] = points.beside(&site, event.id)?.map(|neighbor| {
+            OrderedPoint::level_with(&site, neighbor.map(|(other_site, _)| other_site))
+        });
+        let alone_below = shared_before.min(shared_after);
+        if alone_below == qorder::SITE_LEVEL {
+            // Another point has the same site, so the set of sites is as it was.
+            return Ok(());
+        }
+        let grid = Grid::new(*self, site.len());
+        let as_stored = |partner: Partner| {
+            if qorder::compare(site.words(), partner.site.words()).is_lt() {
+                StoredPair { cell: Cell::at(site.words(), partner.level), offset: partner.code }
+            } else {
+                let cell = Cell::at(partner.site.words(), partner.level);
+                StoredPair { cell, offset: grid.reverse(partner.code) }
+            }
+        };
+        let partners = grid.partners(points, &site, alone_below, false)?;
+        let mut pairs: Vec<_> = partners.into_iter().map(as_stored).collect();
+        // The partners come in Q-order and the sort is stable. So the pairs that are stored under
+        // one of the site's own cells end up together, and that row is written only once.
+        pairs.sort_by_key(|pair| pair.cell.level());
+        pairs
+            .chunk_by(|a, b| a.cell == b.cell)
+            .try_for_each(|pairs| update_row(data, points.pager, pairs, event.presence))
+    }
+
+    /// Compares the view, byte for byte, with a rebuild.
+    fn check(&self, view: BoundView, monitor: &Monitor) -> Result<()> {
+        let points = view.sources.own;
+        let grid = Grid::new(*self, points.space.axes());
+        let mut stored_rows = view.data.trees[PAIRS].first(points.pager)?;
+        let mut pairs = 0;
+        monitor.begin("checking separated pairs", points.tree.len());
+        points.map_sites(
+            monitor,
+            |point| rows_starting_at(&grid, points, point),
+            |point, expected_rows| {
+                for expected in expected_rows {
+                    pairs += expected.pairs;
+                    let agrees = stored_rows.take(|row| {
+                        row.compare(&expected.key).is_eq() && row.bytes() == expected.bytes
+                    })?;
+                    if agrees != Some(true) {
+                        return Err(Error::damaged(format_args!(
+                            "the pairs around point {} are wrong",
+                            point.id
+                        )));
+                    }
+                }
+                Ok(())
+            },
+        )?;
+        if stored_rows.row().is_some() || pairs != view.data.entries {
+            return Err(Error::damaged("it has pairs that the points do not give"));
+        }
+        Ok(())
+    }
+
+    fn entries_not_in(
+        &self,
+        view: BoundView,
+        other: Option<BoundView>,
+        entries: &mut Entries,
+    ) -> Result<()> {
+        view.each_row_not_in(other, PAIRS, |row| rows::append_pairs(*self, row, &mut entries.pairs))
+    }
+}
+
+/// The rows of the cells whose first site in Q-order is that of `point`, in key order.
+fn rows_starting_at(grid: &Grid, points: PointIndex, point: &OrderedPoint) -> Result<Vec<CellRow>> {
+    let mut partners = grid.partners(points, &point.site, point.level_shared, true)?;
+    partners.sort_unstable_by_key(|partner| (-partner.level, partner.code));
+    let row_of_level = |partners: &[Partner]| {
+        let offsets: Vec<u64> = partners.iter().map(|partner| partner.code).collect();
+        CellRow {
+            key: rows::cell_key(&Cell::at(point.site.words(), partners[0].level)),
+            bytes: rows::encode_offsets(&offsets),
+            pairs: offsets.len() as u64,
+        }
+    };
+    Ok(partners.chunk_by(|a, b| a.level == b.level).map(row_of_level).collect())
+}
+
+/// Adds or removes some pairs that are stored under one cell. A cell without pairs has no row.
+fn update_row(
+    data: &mut ViewData,
+    pager: &Pager,
+    pairs: &[StoredPair],
+    presence: Presence,
+) -> Result<()> {
+    let cell = pairs[0].cell;
+    debug_assert!(pairs.iter().all(|pair| pair.cell == cell));
+    let key = rows::cell_key(&cell);
+    let stored = data.trees[PAIRS].get(pager, &key, rows::decode_offsets)?;
+    let mut offsets = stored.transpose()?.unwrap_or_default();
+    for pair in pairs {
+        rising_list::update(&mut offsets, pair.offset, presence)?;
+        presence.update_count(&mut data.entries);
+    }
+    if offsets.is_empty() {
+        data.trees[PAIRS].remove(pager, &key).map(drop)
+    } else {
+        data.trees[PAIRS].put(pager, &key, &rows::encode_offsets(&offsets)).map(drop)
+    }
 }

@@ -1,6 +1,6 @@
 use quadrel::formats::RowWriter;
 use quadrel::{
-    ClosestPair, Collection, Side, Spanner, SpannerMethod, Value, ViewInfo, ViewKind, Wspd,
+    ClosestPair, Collection, Pair, Side, Spanner, SpannerMethod, Value, ViewInfo, ViewKind, Wspd,
 };
 
 use crate::arguments::{Printing, Target};
@@ -115,7 +115,10 @@ impl Add {
                     .method(method)
                     .into()
             }
-            _ => self.other.as_ref().map_or_else(ClosestPair::new, ClosestPair::with).into(),
+            "closest-pair" => {
+                self.other.as_ref().map_or_else(ClosestPair::new, ClosestPair::with).into()
+            }
+            other => return Err(Failure::Usage(format!("there is no kind of view '{other}'"))),
         })
     }
 }
@@ -136,7 +139,8 @@ pub fn describe(points: &Collection, view: ViewInfo) -> Outcome<[Value; 5]> {
 pub fn run(Arguments { action }: Arguments, session: &Session) -> Outcome {
     match action {
         Action::Add(add) => {
-            let (kind, name) = (add.view_kind()?, add.name.as_ref().unwrap_or(&add.kind));
+            let kind = add.view_kind()?;
+            let name = add.name.as_ref().unwrap_or(&add.kind);
             let made = session.change(&add.target, |points| {
                 points.create_view(name, kind)?;
                 Ok(points.views()?.pop().map_or(0, |view| view.entries))
@@ -163,19 +167,29 @@ pub fn run(Arguments { action }: Arguments, session: &Session) -> Outcome {
     Ok(())
 }
 
+// `ViewKind` may grow, so the compiler demands a wildcard. These lints demand an arm for each kind.
+#[deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 fn export(view: &Named, members: bool, printing: &Printing, session: &Session) -> Outcome {
     let snapshot = session.open_read_only(&view.target.db)?.begin_read()?;
-    let (points, name) = (&snapshot.collection(&view.target.collection)?, &*view.name);
-    match points.views()?.into_iter().find(|view| view.name == name).map(|view| view.kind) {
-        Some(ViewKind::Spanner(_)) if !members => {
+    let points = &snapshot.collection(&view.target.collection)?;
+    let name = &*view.name;
+    let found = points.views()?.into_iter().find(|view| view.name == name);
+    // Only a WSPD has members. Opening the view as one gives the library's error for a view of
+    // another kind, and for a name that is unknown.
+    let Some(found) = found.filter(|_| !members) else {
+        return export_pairs(points, name, members, printing, session);
+    };
+    match found.kind {
+        ViewKind::Wspd(_) => export_pairs(points, name, members, printing, session),
+        ViewKind::Spanner(_) => {
             session.print_edges(printing, [points; 2], points.spanner(name)?.edges()?)
         }
-        Some(ViewKind::ClosestPair(pair)) if !members => {
+        ViewKind::ClosestPair(pair) => {
             let other = pair.other.map(|other| snapshot.collection(&other)).transpose()?;
             let ends = [points, other.as_ref().unwrap_or(points)];
             session.print_edges(printing, ends, points.closest_pair(name)?.map(Ok))
         }
-        _ => export_pairs(points, name, members, printing, session),
+        unknown => Err(Failure::Refused(format!("a {} cannot be exported", unknown.name()))),
     }
 }
 
@@ -200,15 +214,14 @@ fn export_pairs(
     let columns = ["a", "b", "a_count", "b_count", "min_distance", "max_distance"];
     let mut rows = RowWriter::new(session.output(), printing.format(), columns)?;
     for pair in wspd.pairs()? {
-        let pair = pair?;
-        let (a, b) = (pair.a, pair.b);
+        let Pair { a, b, min_distance, max_distance, .. } = pair?;
         rows.write([
             ids(&a)?,
             ids(&b)?,
             a.count.into(),
             b.count.into(),
-            pair.min_distance.into(),
-            pair.max_distance.into(),
+            min_distance.into(),
+            max_distance.into(),
         ])?;
     }
     rows.finish()?;
