@@ -10,6 +10,7 @@ mod filters;
 mod geometry;
 mod histories;
 mod keys;
+mod layers;
 mod polygons;
 mod proximity;
 mod real_views;
