@@ -7,9 +7,10 @@
 //! direct links, 2/3 of the bytes     parent  --> node     first come, first served
 //! ```
 //!
-//! The *table* finds a node by its [version](super::pager). A version's contents never change, so no
-//! entry goes stale, and snapshots of different commits share the nodes that they have in common.
-//! The exception is a transaction that does not commit, which [removes](super::writeback) its own.
+//! The *table* finds a node by its [version](super::pager). A version's contents never change, so
+//! no entry goes stale, and snapshots of different commits share the nodes that they have in
+//! common. The exception is a transaction that does not commit, which [removes](super::writeback)
+//! its own.
 //!
 //! A look-up in the table takes a lock and raises a reference count, which threads contend for. So
 //! a parent's [`Link`] may also hold its child: a *direct link*. A search along direct links only
@@ -46,7 +47,8 @@ pub struct Cache {
     by_version: quick_cache::sync::Cache<u64, Arc<Node>, MemoryWeighter, FxBuildHasher>,
     /// The memory of all nodes that hold a [`LinkCharge`].
     linked_bytes: Arc<AtomicUsize>,
-    /// The limit on `linked_bytes`. Threads that link at the same moment may pass it by a node each.
+    /// The limit on `linked_bytes`. Threads that link at the same moment may pass it by a node
+    /// each.
     link_budget: usize,
 }
 
@@ -95,7 +97,8 @@ impl Cache {
     pub(super) fn reserve_direct_link(&self, node: &Node) -> bool {
         if node.charge.0.get().is_none() {
             let bytes = node.memory();
-            // The last eighth is kept for branches, since each serves many more searches than a leaf.
+            // The last eighth is kept for branches, since each serves many more searches than a
+            // leaf.
             let budget = if node.is_leaf() { self.link_budget / 8 * 7 } else { self.link_budget };
             if self.linked_bytes.load(Relaxed) + bytes > budget {
                 return false;

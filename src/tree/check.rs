@@ -80,7 +80,8 @@ mod tests {
     use crate::tree::Node;
     use crate::tree::testing::{NO_CACHE, SMALL_ID_ROWS, TestStore, commit, model_of_ids};
 
-    /// Commits a tree of three leaves whose root `damage` has changed, and returns what a check says.
+    /// Commits a tree of three leaves whose root `damage` has changed, and returns what a check
+    /// says.
     fn complaint(damage: impl FnOnce(&mut Node, &Pager)) -> String {
         let store = TestStore::new(NO_CACHE);
         let mut tree = store.build(&model_of_ids(0..192));

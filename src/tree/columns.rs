@@ -17,7 +17,8 @@ use crate::geometry::BLOCK_LANES;
 const PADDING: usize = BLOCK_LANES;
 /// The words in the widest vector. The stride is a multiple of it.
 const VECTOR_WORDS: usize = 8;
-/// A full table grows by its length divided by this. Doubling would waste much of the cache's budget.
+/// A full table grows by its length divided by this. Doubling would waste much of the cache's
+/// budget.
 const GROWTH_DIVISOR: usize = 8;
 
 /// Rows of `width` words, in one allocation.

@@ -180,7 +180,8 @@ impl<'a> Cursor<'a> {
         Ok(())
     }
 
-    /// Moves to row `index` of the node at `depth`, and replaces the path below it as `choose` says.
+    /// Moves to row `index` of the node at `depth`, and replaces the path below it as `choose`
+    /// says.
     fn reroute(
         &mut self,
         depth: usize,

@@ -35,8 +35,8 @@
 //!
 //! A tree that is not of points is cut at the target. In a tree of points:
 //!
-//! 1. A node that wastes no space by being small ends no later than the first boundary in its window
-//!    that is as coarse as its *opening boundary*, the one before its first row. Only the
+//! 1. A node that wastes no space by being small ends no later than the first boundary in its
+//!    window that is as coarse as its *opening boundary*, the one before its first row. Only the
 //!    [builder](super::build) knows that boundary, from its previous cut.
 //! 2. The cut is at the coarsest boundary in the window, and among equals nearest to the target.
 //! 3. But if a boundary before the window is coarser by more than a level of the quadtree, the cut

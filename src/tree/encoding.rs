@@ -12,9 +12,9 @@
 //! store wraps these bytes in a frame, with the node's address and a checksum.
 //!
 //! A checksum does not show that a file was written by this code, so decoding refuses whatever the
-//! rest of the tree could not cope with: an impossible height or number of rows, another tree's tag,
-//! missing or surplus bytes, a child without a version, and a site or box that is not finite. It
-//! does not verify the order of keys or the summaries, which is left to [`check`](super::check).
+//! rest of the tree could not cope with: an impossible height or number of rows, another tree's
+//! tag, missing or surplus bytes, a child without a version, and a site or box that is not finite.
+//! It does not verify the order of keys or the summaries, which is left to [`check`](super::check).
 
 use std::ops::Range;
 

@@ -2,8 +2,8 @@
 //!
 //! The boxes of a branch are those of its children, and the boxes of a leaf are those of its
 //! [blocks](super::blocks). A search thus treats both alike: it scans all the boxes with one SIMD
-//! kernel, and for each lane that it cannot rule out it opens the child or scans the block's points.
-//! Nothing is copied for this, since the kernels read the node's own columns.
+//! kernel, and for each lane that it cannot rule out it opens the child or scans the block's
+//! points. Nothing is copied for this, since the kernels read the node's own columns.
 //!
 //! An `axis` here is one of the [bounded axes](super::layout). A scan starts at axis 0 for the
 //! sites, or on the globe at axis 3 for the longitudes and latitudes.

@@ -10,7 +10,8 @@
 //! ```
 //!
 //! A planar site is the position itself, and a geographic site is its unit vector. A tree that is
-//! not ordered by site has no axes. The row of a branch is the [summary](super::summary) of a child:
+//! not ordered by site has no axes. The row of a branch is the [summary](super::summary) of a
+//! child:
 //!
 //! ```text
 //! any tree            | first key | count |

@@ -132,7 +132,8 @@ impl Node {
 
     /// How many rows sort before `key`, by binary search.
     ///
-    /// A key may be cut short anywhere after its site. It then equals every key that begins with it.
+    /// A key may be cut short anywhere after its site. It then equals every key that begins with
+    /// it.
     #[inline]
     pub(super) fn rows_before(&self, key: &[u64], equal_keys: EqualKeys) -> usize {
         let inclusive = equal_keys == EqualKeys::Included;

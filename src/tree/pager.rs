@@ -57,7 +57,8 @@ impl Pager {
         Ok(Self { access, dirty_bytes: AtomicUsize::new(0), storage })
     }
 
-    /// Takes over the store's write transaction. `first_version` must be above every stored version.
+    /// Takes over the store's write transaction. `first_version` must be above every stored
+    /// version.
     pub fn writing(storage: Arc<Storage>, writer: Writer, first_version: u64) -> Self {
         let state = WriteState::new(writer, first_version);
         let access = StoreAccess::Transaction(Box::new(Mutex::new(Some(state))));

@@ -1,7 +1,7 @@
 //! Sorting rows in memory: a parallel radix sort on a prefix of each key.
 //!
-//! Keys are long, and comparing two in Q-order is slow. So the rows stay where they are, and what is
-//! sorted is one word for each, an *item*:
+//! Keys are long, and comparing two in Q-order is slow. So the rows stay where they are, and what
+//! is sorted is one word for each, an *item*:
 //!
 //! ```text
 //! | prefix of the key: all the bits that are left | number of the row: as few bits as will do |
@@ -10,9 +10,9 @@
 //! One *round* sorts a group of rows:
 //!
 //! 1. Find where their keys begin to differ, and take each prefix from there, so that no bit is
-//!    spent on what all share. If the sites differ, the prefix is a Morton (Z-order) code: the signs,
-//!    and then the binary digits of the coordinates within the rows' common cell, interleaved.
-//!    Otherwise it comes from the first word of the key that differs.
+//!    spent on what all share. If the sites differ, the prefix is a Morton (Z-order) code: the
+//!    signs, and then the binary digits of the coordinates within the rows' common cell,
+//!    interleaved. Otherwise it comes from the first word of the key that differs.
 //! 2. Sort the items as plain numbers. The row's number breaks ties, which makes the sort stable.
 //! 3. Rows with equal prefixes are not yet in order. Each such group gets a round of its own, in
 //!    which the prefix starts further into the key.
@@ -200,7 +200,8 @@ impl KeyPrefix {
         match *self {
             Self::Word { column, shift, mask } => key[column] >> shift & mask,
             Self::Morton { axes, level, digits, ref spread_bytes } => {
-                // Each axis shifts the earlier ones up a place, so the first is the most significant.
+                // Each axis shifts the earlier ones up a place, so the first is the most
+                // significant.
                 key[..axes].iter().fold(0, |code, &word| {
                     let sign = word >> SIGN_BIT;
                     let bits = sign << digits | qorder::digits(word, level, digits);

@@ -1,15 +1,15 @@
 //! Finding the leaves of a tree in a damaged file, for a recovery.
 //!
-//! There is no pager here, since the store may not open. A [`SalvageScan`] has searched the bytes of
-//! the file for frames with a sound checksum, among which may be outdated versions of nodes, and
+//! There is no pager here, since the store may not open. A [`SalvageScan`] has searched the bytes
+//! of the file for frames with a sound checksum, among which may be outdated versions of nodes, and
 //! those of transactions that never committed. Leaves are picked from them in two passes:
 //!
 //! 1. The tree is followed from its root as far as it goes. A node counts only if it decodes and
 //!    matches its parent's summary. The leaves reached so are certain to belong to that root.
-//! 2. If a branch was lost, the addresses of the leaves below it are lost too. But each leaf carries
-//!    its tree's tag, so any leaf with that tag whose number the first pass did not meet is taken as
-//!    an *orphan*. Of several versions of one number, the most credible is taken: one that the
-//!    store's latest commit leads to, or else the newest. An orphan may thus be outdated.
+//! 2. If a branch was lost, the addresses of the leaves below it are lost too. But each leaf
+//!    carries its tree's tag, so any leaf with that tag whose number the first pass did not meet is
+//!    taken as an *orphan*. Of several versions of one number, the most credible is taken: one that
+//!    the store's latest commit leads to, or else the newest. An orphan may thus be outdated.
 //!
 //! ```text
 //!                 root

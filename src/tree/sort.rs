@@ -131,7 +131,8 @@ impl Sorter {
     }
 
     pub fn finish(mut self) -> Result<Sorted> {
-        // Once there is a file, the last rows go there too, which frees the budget for the next sort.
+        // Once there is a file, the last rows go there too, which frees the budget for the next
+        // sort.
         if !self.runs.is_empty() {
             self.write_run()?;
             self.rows = Vec::new();

@@ -142,8 +142,8 @@ impl<'a> SortedRows<'a> {
         self.next_if(|_| true)
     }
 
-    /// Takes the next row only if it is `wanted`. The slice that `wanted` sees starts with that row,
-    /// and may go on beyond it.
+    /// Takes the next row only if it is `wanted`. The slice that `wanted` sees starts with that
+    /// row, and may go on beyond it.
     #[inline]
     pub fn next_if(&mut self, wanted: impl FnOnce(&[u64]) -> bool) -> Option<&[u64]> {
         if let Some(least) = self.heap.first() {

@@ -48,7 +48,8 @@
 //!
 //! # Errors
 //!
-//! Loading a node can fail halfway through all this. The tree is then unusable: see [`Tree::poison`].
+//! Loading a node can fail halfway through all this. The tree is then unusable: see
+//! [`Tree::poison`].
 
 use super::capacity::MAX_LEAF_ROWS;
 use super::cut::SplitMode;

@@ -10,19 +10,19 @@
 //! ```
 //!
 //! 1. **Copy.** [`Pager::make_dirty`] gives the transaction a copy of its own, and sets the version
-//!    in the parent's link to 0. Readers keep the original. Later changes happen in place, so a node
-//!    is copied once however often it changes. The parent must be dirty already, and so the dirty
-//!    nodes of a tree always hang together from its root.
+//!    in the parent's link to 0. Readers keep the original. Later changes happen in place, so a
+//!    node is copied once however often it changes. The parent must be dirty already, and so the
+//!    dirty nodes of a tree always hang together from its root.
 //! 2. **Encode.** [`Tree::flush`](super::Tree::flush) calls [`Pager::write_subtree`], which encodes
 //!    the dirty nodes into a batch in memory. Children go first, since a parent records their new
 //!    addresses. Each node takes the next version. It keeps its number, or gets one if it is new.
 //!    It is then clean, and enters the cache under its new version.
 //! 3. **Apply.** The batch is handed to the store's write transaction: when it is full, at the end
-//!    of a flush, and before any read from the store, which might be of a node in the batch. Nothing
-//!    is durable yet, and no snapshot sees it.
-//! 4. **Commit.** [`Pager::commit`] writes the *head*, the value from which all roots are found, and
-//!    commits the store's transaction. This is the one atomic step. The pager knows no trees, so its
-//!    caller must have flushed each one that changed, and recorded its new root.
+//!    of a flush, and before any read from the store, which might be of a node in the batch.
+//!    Nothing is durable yet, and no snapshot sees it.
+//! 4. **Commit.** [`Pager::commit`] writes the *head*, the value from which all roots are found,
+//!    and commits the store's transaction. This is the one atomic step. The pager knows no trees,
+//!    so its caller must have flushed each one that changed, and recorded its new root.
 //!
 //! Steps 2 and 3 also happen in mid-transaction, when the caller learns from [`Pager::must_flush`]
 //! that the dirty nodes have outgrown their budget. A node that changes after that starts again at
@@ -36,9 +36,10 @@
 //!
 //! - The transaction's versions enter the shared cache before the commit. That is safe, because no
 //!   snapshot has a link that names them.
-//! - If the transaction does not commit, the next one will use the same versions for other contents.
-//!   So [`Pager::roll_back`] and a failed commit must remove them from the cache. Dropping a pager
-//!   rolls back the store but not the cache, so its owner must call one of the two.
+//! - If the transaction does not commit, the next one will use the same versions for other
+//!   contents. So [`Pager::roll_back`] and a failed commit must remove them from the cache.
+//!   Dropping a pager rolls back the store but not the cache, so its owner must call one of the
+//!   two.
 //! - A committed version that the transaction replaces or frees is *superseded*. It is still the
 //!   latest for everyone else, and stays in the cache until the commit. Evicting it then only frees
 //!   memory: an older snapshot that wants it reads it from the store again.
@@ -145,8 +146,8 @@ impl Pager {
     }
 
     /// Step 1: marks a link as dirty, and returns its node for changing. The node is copied if
-    /// anything else refers to it: the cache, a snapshot, or a clone of the tree. `height` is as for
-    /// [`load`](Self::load).
+    /// anything else refers to it: the cache, a snapshot, or a clone of the tree. `height` is as
+    /// for [`load`](Self::load).
     pub(super) fn make_dirty<'a>(
         &self,
         link: &'a mut Link,
@@ -183,8 +184,8 @@ impl Pager {
         self.dirty_bytes.load(Relaxed) > self.storage.dirty_memory
     }
 
-    /// As [`is_over_budget`](Self::is_over_budget), but a yes also resets the count. The caller must
-    /// then flush its trees. A flush alone does not lower the count.
+    /// As [`is_over_budget`](Self::is_over_budget), but a yes also resets the count. The caller
+    /// must then flush its trees. A flush alone does not lower the count.
     pub fn must_flush(&self) -> bool {
         let over_budget = self.is_over_budget();
         if over_budget {
@@ -206,7 +207,8 @@ impl Pager {
     }
 
     /// Step 2: encodes the dirty nodes at and below `link`, children first, and gives their links
-    /// the new addresses. `after` is for the node of `link` itself, and those below are always cached.
+    /// the new addresses. `after` is for the node of `link` itself, and those below are always
+    /// cached.
     ///
     /// An error leaves the link poisoned.
     pub(super) fn write_subtree(&self, link: &mut Link, after: AfterWrite) -> Result<()> {
@@ -310,7 +312,8 @@ mod tests {
         model_of_ids,
     };
 
-    /// Replaces the ids below 3000 by those from 5000 to 7999, which splits, merges and frees nodes.
+    /// Replaces the ids below 3000 by those from 5000 to 7999, which splits, merges and frees
+    /// nodes.
     fn shift_ids(tree: &mut Tree, pager: &Pager) {
         for id in 0..3000 {
             tree.remove(pager, &[id]).unwrap();

@@ -5,13 +5,16 @@ mod model;
 mod samples;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 pub(super) use audit::{audit, leaves_of};
 pub(super) use model::{OwnedRow, TreeModel};
 pub(super) use samples::{RowSample, point_row};
 
+use super::writeback::HEAD_NUMBER;
 use super::{Cache, Pager, RowLayout, Storage, Tree, TreeRoot};
 use crate::store::frame::Address;
+use crate::store::{Access, Batch, OnFork, Settings, Store};
 
 /// Enough for every node of a test.
 pub(super) const AMPLE_CACHE: usize = 64 << 20;
@@ -29,16 +32,34 @@ impl TestStore {
     }
 
     pub fn with(adjust: impl FnOnce(&mut Storage)) -> Self {
-        let database = crate::database::Options::new().in_memory().unwrap();
-        let mut storage = database.storage.clone();
-        drop(database);
-        adjust(Arc::get_mut(&mut storage).unwrap());
-        Self { storage }
+        let settings = Settings {
+            access: Access::ReadWrite,
+            exclusive: true,
+            relaxed: false,
+            quick_recovery: false,
+            busy_timeout: Duration::ZERO,
+            reader_timeout: None,
+            on_fork: OnFork::Inherit,
+            page_cache: AMPLE_CACHE,
+        };
+        let store = Store::in_memory(settings).unwrap();
+        let mut empty_head = Batch::default();
+        empty_head.put(Address { number: HEAD_NUMBER, version: 1 }, |_| ());
+        store.commit_batch(&mut empty_head).unwrap();
+        let mut storage = Storage {
+            store,
+            cache: Cache::new(AMPLE_CACHE),
+            folder: std::env::temp_dir().into(),
+            sort_memory: AMPLE_CACHE,
+            dirty_memory: AMPLE_CACHE,
+        };
+        adjust(&mut storage);
+        Self { storage: Arc::new(storage) }
     }
 
     pub fn begin_write(&self) -> Pager {
         let writer = self.storage.store.begin_write().unwrap();
-        let head_version = writer.get(0, |address, _| Ok(address.version)).unwrap();
+        let head_version = writer.get(HEAD_NUMBER, |address, _| Ok(address.version)).unwrap();
         Pager::writing(self.storage.clone(), writer, head_version + 1)
     }
 
