@@ -75,10 +75,16 @@ impl TreeCheck<'_> {
 
 #[cfg(test)]
 mod tests {
+    use fastrand::Rng;
+
     use super::*;
+    use crate::store::Batch;
     use crate::store::frame::Address;
     use crate::tree::Node;
-    use crate::tree::testing::{NO_CACHE, SMALL_ID_ROWS, TestStore, commit, model_of_ids};
+    use crate::tree::testing::{
+        AMPLE_CACHE, NO_CACHE, OwnedRow, RowSample, SMALL_ID_ROWS, TestStore, addresses_of, commit,
+        model_of_ids,
+    };
 
     /// Commits a tree of three leaves whose root `damage` has changed, and returns what a check
     /// says.
@@ -124,5 +130,61 @@ mod tests {
         assert!(reason.ends_with("it is not the version that its parent names"), "{reason}");
         let reason = complaint(|root, _| root.height += 1);
         assert!(reason.ends_with("it is at the wrong height"), "{reason}");
+    }
+
+    /// Reads and changes a tree in every way, until the first error.
+    fn exercise(tree: &mut Tree, pager: &Pager, rows: &[OwnedRow], rng: &mut Rng) -> Result<()> {
+        for row in rows.iter().step_by(20) {
+            let mut cursor = tree.seek(pager, &row.words)?;
+            cursor.retreat()?;
+            cursor.rank();
+        }
+        // Removing a run of rows merges nodes, and putting it back splits them.
+        let start = rng.usize(..rows.len() / 2);
+        let run = &rows[start..start + rows.len() / 2];
+        for row in run {
+            tree.remove(pager, &row.words)?;
+        }
+        for row in run {
+            tree.put(pager, &row.words, &row.bytes)?;
+        }
+        let mut merge = tree.merge(pager)?;
+        for row in rows.iter().step_by(90) {
+            merge.take(&row.words)?;
+            merge.push(&row.words, &row.bytes)?;
+        }
+        *tree = merge.finish()?;
+        tree.repack(pager, &Monitor::new())
+    }
+
+    #[test]
+    fn damage_behind_a_valid_checksum_trips_no_assertion() {
+        let mut rng = Rng::with_seed(17);
+        let mut found_by_check = 0;
+        for sample in RowSample::ALL {
+            let model = sample.model(400, &mut rng);
+            for _ in 0..20 {
+                let store = TestStore::new(AMPLE_CACHE);
+                let built = store.build(&model);
+                let snapshot = store.begin_read();
+                let victim = rng.choice(addresses_of(&built, &snapshot)).unwrap();
+                let mut body = snapshot.read(victim.number, |_, body| Ok(body.to_vec())).unwrap();
+                let byte = rng.usize(..body.len());
+                body[byte] ^= rng.u8(1..);
+                let mut batch = Batch::default();
+                batch.put(victim, |out| out.extend_from_slice(&body));
+                store.storage.store.commit_batch(&mut batch).unwrap();
+                store.storage.cache.clear();
+
+                let root = built.root.as_ref().map(|link| Link::stored(link.address));
+                let mut tree = Tree { root, ..built };
+                let pager = store.begin_write();
+                let checked = tree.check(&pager, &Monitor::new(), &mut NodeTotals::default());
+                found_by_check += usize::from(checked.is_err());
+                let outcome = exercise(&mut tree, &pager, &model.rows(), &mut rng);
+                assert!(matches!(outcome, Ok(()) | Err(Error::Damaged(_))), "{outcome:?}");
+            }
+        }
+        assert!(found_by_check > 60, "only {found_by_check} of the 180 changes did damage");
     }
 }

@@ -159,14 +159,15 @@ impl<'a> Cursor<'a> {
 
     /// How many rows of the tree lie before the cursor. It loads no node.
     pub fn rank(&self) -> u64 {
+        // The counts in a damaged file may overflow.
         let rows_before = |step: &CursorStep| {
             if step.node.is_leaf() {
                 step.index as u64
             } else {
-                (0..step.index).map(|child| step.node.count_in(child)).sum()
+                (0..step.index).map(|child| step.node.count_in(child)).fold(0, u64::wrapping_add)
             }
         };
-        self.path.iter().map(rows_before).sum()
+        self.path.iter().map(rows_before).fold(0, u64::wrapping_add)
     }
 
     /// If the cursor is past the last row of its leaf, moves it to the next leaf, if there is one.
