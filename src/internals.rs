@@ -3,6 +3,7 @@
 
 use crate::database::{Database, Options};
 use crate::error::Result;
+use crate::store::frame::HEAD_NUMBER;
 use crate::store::{Batch, Store};
 use crate::txn::Head;
 
@@ -24,8 +25,7 @@ pub fn open_on(disk: impl StorageBackend, options: &Options) -> Result<Database>
 /// Changes the body of one stored value, chosen by `pick`, and gives it a valid checksum.
 pub fn tamper(db: &Database, pick: usize, change: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
     let snapshot = db.begin_read()?;
-    // The head is value 0.
-    let mut numbers = vec![0];
+    let mut numbers = vec![HEAD_NUMBER];
     let states = snapshot.catalog.all(&snapshot.pager)?;
     for tree in states.iter().flat_map(|state| state.trees()).chain([&snapshot.catalog.tree]) {
         tree.each_address(&snapshot.pager, &mut |address| {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::{Database, Options, Snapshot};
 use crate::error::{Error, Result};
-use crate::store::frame::Address;
+use crate::store::frame::{Address, HEAD_NUMBER};
 use crate::store::{Batch, NewFile, Writer};
 
 /// The memory budget of the copy, which is only written, and so has little use for a cache.
@@ -36,8 +36,7 @@ fn copy_values(snapshot: &Snapshot, writer: &mut Writer) -> Result<()> {
     let mut copy = |wanted: Address| {
         pager.read(wanted.number, |address, body| {
             // Nothing refers to the head, so any version of it is right.
-            let is_head = wanted.number == 0;
-            if !is_head && address != wanted {
+            if wanted.number != HEAD_NUMBER && address != wanted {
                 return Err(Error::damaged("it is not the version that its parent names"));
             }
             batch.put(address, |out| out.extend_from_slice(body));
@@ -48,8 +47,7 @@ fn copy_values(snapshot: &Snapshot, writer: &mut Writer) -> Result<()> {
         }
         monitor.advance(1)
     };
-    let head = Address::default();
-    copy(head)?;
+    copy(Address { number: HEAD_NUMBER, version: 0 })?;
     catalog.tree.each_address(pager, &mut copy)?;
     for tree in states.iter().flat_map(|state| state.trees()) {
         tree.each_address(pager, &mut copy)?;

@@ -2,18 +2,28 @@
 //!
 //! Each position is stored twice, in the quadtree and by id, so a point is lost only with both.
 //! Leaves say which tree they belong to, so they are found even when the branches above are gone.
+//!
+//! 1. `SalvageScan` finds every sound frame in the file, be it current or outdated.
+//! 2. The collections are read from what is left of the catalog. One whose descriptor is lost is
+//!    known by the tags of its leaves, and gets a made-up name.
+//! 3. Each collection's points are loaded from its leaves, the least credible first, since a later
+//!    row replaces an earlier. Keys, properties and payloads follow, for the points that were saved.
+//! 4. The views are built anew, once all collections are there.
+//!
+//! An *orphan* is a leaf that has a tree's tag, but to which no readable branch leads. It may be
+//! outdated, and a collection that rests on such a leaf is not reported as `current`.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{NewDatabase, Options};
+use super::{NewDatabase, Options, Transaction};
 use crate::collection::CollectionMut;
 use crate::columns::Extras;
 use crate::error::{Error, Result};
 use crate::geometry::Point;
 use crate::store::frame::Address;
-use crate::store::{NewFile, SalvageScan};
+use crate::store::{Find, NewFile, SalvageScan};
 use crate::tree::{Row, RowLayout, Tree};
 use crate::txn::{Catalog, Change, CollectionState, Head};
 use crate::views::View;
@@ -56,190 +66,255 @@ impl Options {
     /// The original is only read, and must not be open for writing. It fails if `to` exists,
     /// or if nothing is left to copy.
     pub fn recover(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) -> Result<Recovery> {
-        let (from, to) = (from.as_ref(), to.as_ref());
-        let wreck = &SalvageScan::scan(from, &self.settings()?, &self.monitor)?;
-        let (collections, all_collections) = collections(wreck);
-        if collections.is_empty() && !all_collections {
+        let from = from.as_ref();
+        let scan = SalvageScan::scan(from, &self.settings()?, &self.monitor)?;
+        let SalvagedCatalog { collections, is_complete } = SalvagedCatalog::read(&scan);
+        if collections.is_empty() && !is_complete {
             return Err(Error::damaged(format_args!("no points are left in {}", from.display())));
         }
-        let permissions = Some(from.metadata()?.permissions());
-        let new = NewDatabase::start(NewFile::for_copy(to, permissions)?, self)?;
+        let file = NewFile::for_copy(to.as_ref(), Some(from.metadata()?.permissions()))?;
+        let new = NewDatabase::start(file, self)?;
         let tx = new.begin_write()?;
         let mut reports = Vec::new();
-        for remnant in collections.values() {
-            reports.push(remnant.copy(
-                wreck,
-                &mut tx.create_collection(&remnant.state.name, remnant.state.space)?,
-            )?);
+        for collection in collections.values() {
+            let mut points =
+                tx.create_collection(&collection.state.name, collection.state.space)?;
+            reports.push(collection.copy(&scan, &mut points)?);
         }
-        for (Remnant { state, .. }, report) in collections.values().zip(&mut reports) {
-            let mut points = tx.collection(&state.name)?;
-            let peer = |view: &View| {
-                view.peer()
-                    .and_then(|peer| collections.get(&peer))
-                    .map(|peer| peer.state.name.clone())
-            };
-            for view in state.visible_views() {
-                let Some(kind) = view.public_kind(peer(view)) else { continue };
-                if view.peer().is_some() == peer(view).is_some()
-                    && kind.admit(state.space, points.len()).is_ok()
-                {
-                    points.create_view(&view.name, kind)?;
-                    report.views.push(view.name.clone());
-                } else {
-                    report.views_lost.push(view.name.clone());
-                }
-            }
+        for (collection, report) in collections.values().zip(&mut reports) {
+            rebuild_views(&tx, &collection.state, &collections, report)?;
         }
         tx.commit().map_err(Error::certain)?;
         new.publish()?;
-        Ok(Recovery { collections: reports, all_collections })
+        Ok(Recovery { collections: reports, all_collections: is_complete })
     }
+}
+
+/// Builds the views that a collection had, and notes each in `report` as built or as lost.
+fn rebuild_views(
+    tx: &Transaction,
+    state: &CollectionState,
+    collections: &BTreeMap<u64, SalvagedCollection>,
+    report: &mut Recovered,
+) -> Result<()> {
+    let mut points = tx.collection(&state.name)?;
+    let peer = |view: &View| {
+        view.peer().and_then(|peer| collections.get(&peer)).map(|peer| peer.state.name.clone())
+    };
+    for view in state.visible_views() {
+        let Some(kind) = view.public_kind(peer(view)) else { continue };
+        let peer_is_lost = view.peer().is_some() && peer(view).is_none();
+        if peer_is_lost || kind.admit(state.space, points.len()).is_err() {
+            report.views_lost.push(view.name.clone());
+        } else {
+            points.create_view(&view.name, kind)?;
+            report.views.push(view.name.clone());
+        }
+    }
+    Ok(())
+}
+
+/// What is left of the list of collections.
+struct SalvagedCatalog {
+    /// By number.
+    collections: BTreeMap<u64, SalvagedCollection>,
+    /// Whether these are known to be all the collections of the latest commit.
+    is_complete: bool,
+}
+
+impl SalvagedCatalog {
+    fn read(scan: &SalvageScan) -> Self {
+        let head_frame = usable_head(scan);
+        let head_is_current = head_frame.is_some_and(|find| find.current);
+        let head = head_frame.and_then(|find| scan.get(find.address, Head::decode).ok());
+        let root_lost = head.is_none();
+        let catalog = Catalog::open(head.map(|(head, _)| head).unwrap_or_default()).tree;
+        let salvaged = catalog.remains(scan, root_lost);
+
+        let mut collections = BTreeMap::<u64, SalvagedCollection>::new();
+        // The orphans go first, so that a more credible descriptor replaces theirs.
+        for &address in salvaged.orphans.iter().chain(&salvaged.leaves) {
+            let is_below_head = salvaged.leaves.contains(&address);
+            let credibility = if is_current(scan, address) || (is_below_head && head_is_current) {
+                Credibility::Current
+            } else if is_below_head {
+                Credibility::Consistent
+            } else {
+                Credibility::NamesOnly
+            };
+            let Ok(leaf) = catalog.layout().salvage(scan, address) else { continue };
+            for row in (0..leaf.len()).map(|index| leaf.row(index)) {
+                let Ok(state) = Catalog::decode_row(row) else { continue };
+                collections.retain(|_, earlier| earlier.state.name != state.name);
+                collections.insert(state.number, SalvagedCollection { state, credibility });
+            }
+        }
+        if !salvaged.whole {
+            add_collections_known_by_tags(scan, &mut collections);
+        }
+        Self { collections, is_complete: salvaged.whole && head_is_current }
+    }
+}
+
+/// The head of the latest commit. Failing that, a head that is newer than every other frame, which
+/// is at least that of a consistent state.
+fn usable_head(scan: &SalvageScan) -> Option<&Find> {
+    let is_head = |find: &Find| find.address.number == Head::NUMBER;
+    let rank = |find: &&Find| (find.current && is_head(find), find.address.version);
+    scan.finds.values().max_by_key(rank).filter(|find| is_head(find))
+}
+
+/// Adds the collections that have leaves, but no descriptor.
+fn add_collections_known_by_tags(
+    scan: &SalvageScan,
+    collections: &mut BTreeMap<u64, SalvagedCollection>,
+) {
+    let may_be_current = scan.finds.values().filter(|find| find.current || !scan.mapped);
+    for state in
+        may_be_current.filter_map(RowLayout::tag_of_leaf).filter_map(CollectionState::owning)
+    {
+        if collections.values().all(|known| known.state.name != state.name) {
+            let credibility = Credibility::NamesOnly;
+            collections.entry(state.number).or_insert(SalvagedCollection { state, credibility });
+        }
+    }
+}
+
+/// Whether a frame that the scan has found is known to be of the latest commit.
+fn is_current(scan: &SalvageScan, address: Address) -> bool {
+    scan.finds[&address.version].current
+}
+
+/// How far a collection's descriptor can be believed.
+#[derive(Clone, Copy, PartialEq)]
+enum Credibility {
+    /// Its roots may be outdated, and are not followed.
+    NamesOnly,
+    /// It belongs to some whole commit, perhaps not the latest.
+    Consistent,
+    /// It belongs to the latest commit.
+    Current,
+}
+
+/// Which of its two trees of positions a collection's leaf belongs to.
+#[derive(Clone, Copy)]
+enum PositionTree {
+    BySite,
+    ById,
+}
+
+/// Whether to copy the keys in a leaf of extras.
+#[derive(Clone, Copy, PartialEq)]
+enum Keys {
+    Keep,
+    Discard,
 }
 
 /// A collection as the damaged file describes it.
-struct Remnant {
+struct SalvagedCollection {
     state: CollectionState,
-    /// Whether the descriptor's roots are worth following. If not, it gives only names.
-    rooted: bool,
-    /// Whether it is known to be from the latest commit.
-    current: bool,
+    credibility: Credibility,
 }
 
-/// The collections by number, and whether they are known to be all.
-fn collections(wreck: &SalvageScan) -> (BTreeMap<u64, Remnant>, bool) {
-    // A head that is newer than everything else is at least a consistent state.
-    let newest = wreck
-        .finds
-        .values()
-        .max_by_key(|find| (find.current && find.address.number == 0, find.address.version));
-    let newest = newest.filter(|find| find.address.number == 0);
-    let certain = newest.is_some_and(|find| find.current);
-    let head =
-        newest.and_then(|find| wreck.get(find.address, Head::decode).ok()).map(|(head, _)| head);
-    let (rootless, catalog) = (head.is_none(), Catalog::open(head.unwrap_or_default()).tree);
-    let (remains, mut found) = (catalog.remains(wreck, rootless), BTreeMap::<u64, Remnant>::new());
-    for address in remains.orphans.iter().chain(&remains.leaves) {
-        let (reachable, named) =
-            (wreck.finds[&address.version].current, remains.leaves.contains(address));
-        let (rooted, current) = (reachable || named, reachable || (named && certain));
-        let Ok(leaf) = catalog.layout().salvage(wreck, *address) else { continue };
-        for state in (0..leaf.len()).filter_map(|row| {
-            CollectionState::decode(leaf.row(row).word(1), leaf.row(row).bytes()).ok()
-        }) {
-            found.retain(|_, earlier| earlier.state.name != state.name);
-            found.insert(state.number, Remnant { state, rooted, current });
-        }
-    }
-    if !remains.whole {
-        let tags = wreck
-            .finds
-            .values()
-            .filter(|find| find.current || !wreck.mapped)
-            .filter_map(RowLayout::tag_of_leaf);
-        for state in tags.filter_map(CollectionState::owning) {
-            if found.values().all(|known| known.state.name != state.name) {
-                found.entry(state.number).or_insert(Remnant {
-                    state,
-                    rooted: false,
-                    current: false,
-                });
-            }
-        }
-    }
-    (found, remains.whole && certain)
-}
-
-impl Remnant {
-    fn copy(&self, wreck: &SalvageScan, points: &mut CollectionMut) -> Result<Recovered> {
+impl SalvagedCollection {
+    /// Copies the points to an empty collection. The report has no views yet.
+    fn copy(&self, scan: &SalvageScan, points: &mut CollectionMut) -> Result<Recovered> {
         let state = &self.state;
-        let remains = |tree: &Tree| {
-            if self.rooted {
-                tree.remains(wreck, false)
+        let salvage = |tree: &Tree| {
+            let root_lost = self.credibility == Credibility::NamesOnly;
+            if root_lost {
+                Tree::new(tree.layout()).remains(scan, root_lost)
             } else {
-                Tree::new(tree.layout()).remains(wreck, true)
+                tree.remains(scan, root_lost)
             }
         };
-        let [by_site, by_id, extras] = [&state.points, &state.ids, &state.extras].map(remains);
+        let [by_site, by_id, extras] = [&state.points, &state.ids, &state.extras].map(salvage);
         points.change(|new, _| {
             new.schema = Arc::clone(&state.schema);
             Ok(())
         })?;
 
-        // Later rows win, so the least certain go first.
-        let mut sources: Vec<(Address, bool)> = Vec::new();
+        // Either tree has every position, so orphans are needed only if both have lost some.
+        let mut sources: Vec<(Address, PositionTree)> = Vec::new();
         if !by_id.whole && !by_site.whole {
-            sources.extend(
-                by_site
-                    .orphans
-                    .iter()
-                    .map(|&leaf| (leaf, true))
-                    .chain(by_id.orphans.iter().map(|&leaf| (leaf, false))),
-            );
-            sources.sort_by_key(|(leaf, _)| (wreck.finds[&leaf.version].current, leaf.version));
+            sources.extend(by_site.orphans.iter().map(|&leaf| (leaf, PositionTree::BySite)));
+            sources.extend(by_id.orphans.iter().map(|&leaf| (leaf, PositionTree::ById)));
+            sources.sort_by_key(|&(leaf, _)| (is_current(scan, leaf), leaf.version));
         }
-        let guessed = sources
-            .iter()
-            .map(|source| &source.0)
-            .chain(&extras.orphans)
-            .any(|leaf| !wreck.finds[&leaf.version].current);
-        sources.extend(by_site.leaves.iter().filter(|_| !by_id.whole).map(|&leaf| (leaf, true)));
-        sources.extend(by_id.leaves.iter().map(|&leaf| (leaf, false)));
-        let mut loader = points.loader()?;
-        for (leaf, is_by_site) in sources {
-            each_row(wreck, if is_by_site { &state.points } else { &state.ids }, leaf, |row| {
-                let point = if is_by_site { Point::of(row) } else { Point::by_id(row) };
-                loader.stage(&Change {
-                    weight: Some(point.weight),
-                    ..Change::moving(point.id, &point.position)
-                })
-            })?;
+        let mut orphans_used = sources.iter().map(|(leaf, _)| leaf).chain(&extras.orphans);
+        let current = self.credibility == Credibility::Current
+            && orphans_used.all(|&leaf| is_current(scan, leaf));
+        if !by_id.whole {
+            sources.extend(by_site.leaves.iter().map(|&leaf| (leaf, PositionTree::BySite)));
         }
-        loader.finish()?;
+        sources.extend(by_id.leaves.iter().map(|&leaf| (leaf, PositionTree::ById)));
+        self.copy_positions(scan, points, &sources)?;
 
-        // Outdated rows may claim one key for two points. The doubtful keys are then left out.
-        let described = match self.copy_extras(wreck, points, &extras.orphans, &extras.leaves, true)
-        {
-            Err(Error::KeyTaken { .. }) => {
-                self.copy_extras(wreck, points, &extras.orphans, &extras.leaves, false)
-            }
-            outcome => outcome,
+        let mut copy_extras = |keys_of_orphans: Keys| {
+            let orphans = extras.orphans.iter().map(|&leaf| (leaf, keys_of_orphans));
+            let reached = extras.leaves.iter().map(|&leaf| (leaf, Keys::Keep));
+            self.copy_extras(scan, points, orphans.chain(reached))
         };
-        let lost = |had: u64, has: u64| (self.current && !guessed).then(|| had.saturating_sub(has));
-        described.map(|()| Recovered {
+        match copy_extras(Keys::Keep) {
+            // Outdated rows may claim one key for two points. The doubtful keys are then left out.
+            Err(Error::KeyTaken { .. }) => copy_extras(Keys::Discard)?,
+            outcome => outcome?,
+        }
+
+        let lost = |had: u64, has: u64| current.then(|| had.saturating_sub(has));
+        Ok(Recovered {
             collection: state.name.clone(),
             points: points.len(),
             points_lost: lost(state.ids.len(), points.len()),
             properties_lost: lost(state.extras.len(), points.state.extras.len()),
             views: Vec::new(),
             views_lost: Vec::new(),
-            current: self.current && !guessed,
+            current,
         })
     }
 
+    /// Loads the ids, positions and weights in some leaves. Of two rows for one id the later wins.
+    fn copy_positions(
+        &self,
+        scan: &SalvageScan,
+        points: &mut CollectionMut,
+        leaves: &[(Address, PositionTree)],
+    ) -> Result<()> {
+        let mut loader = points.loader()?;
+        for &(leaf, source) in leaves {
+            let tree = match source {
+                PositionTree::BySite => &self.state.points,
+                PositionTree::ById => &self.state.ids,
+            };
+            each_row(scan, tree, leaf, |row| {
+                let point = match source {
+                    PositionTree::BySite => Point::of(row),
+                    PositionTree::ById => Point::by_id(row),
+                };
+                let weight = Some(point.weight);
+                loader.stage(&Change { weight, ..Change::moving(point.id, &point.position) })
+            })?;
+        }
+        loader.finish().map(drop)
+    }
+
+    /// Loads the keys, properties and payloads in some leaves, for the points that were saved.
     fn copy_extras(
         &self,
-        wreck: &SalvageScan,
+        scan: &SalvageScan,
         points: &mut CollectionMut,
-        orphans: &[Address],
-        leaves: &[Address],
-        trust_keys: bool,
+        leaves: impl Iterator<Item = (Address, Keys)>,
     ) -> Result<()> {
-        let (stored, pager) = (points.state.clone(), points.pager.clone());
+        let saved = points.state.clone();
+        let pager = points.pager.clone();
         let mut loader = points.loader()?;
-        for (&leaf, keyed) in orphans
-            .iter()
-            .map(|leaf| (leaf, trust_keys))
-            .chain(leaves.iter().map(|leaf| (leaf, true)))
-        {
-            each_row(wreck, &self.state.extras, leaf, |row| {
-                let (Some(point), extras) =
-                    (stored.get(&pager, row.id())?, Extras::decode(row.bytes())?)
-                else {
-                    return Ok(());
-                };
+        for (leaf, keys) in leaves {
+            each_row(scan, &self.state.extras, leaf, |row| {
+                let Some(point) = saved.get(&pager, row.id())? else { return Ok(()) };
+                let extras = Extras::decode(row.bytes())?;
+                // The names of the properties were lost with the descriptor, or it is outdated.
                 loader.schema.name_unknown(extras.properties.unwrap_or_default())?;
-                let extras = Extras { key: extras.key.filter(|_| keyed), ..extras };
+                let extras = Extras { key: extras.key.filter(|_| keys == Keys::Keep), ..extras };
                 loader.stage(&Change { extras, ..Change::moving(point.id, &point.position) })
             })?;
         }
@@ -250,14 +325,16 @@ impl Remnant {
 /// Visits the rows of a leaf. What cannot be read, or makes no sense, is lost. A failure to
 /// write the new file is an error.
 fn each_row(
-    wreck: &SalvageScan,
+    scan: &SalvageScan,
     tree: &Tree,
     leaf: Address,
     mut visit: impl FnMut(Row) -> Result<()>,
 ) -> Result<()> {
-    let Ok(leaf) = tree.layout().salvage(wreck, leaf) else { return Ok(()) };
-    (0..leaf.len()).try_for_each(|row| {
-        visit(leaf.row(row))
-            .or_else(|error| if matches!(error, Error::Io { .. }) { Err(error) } else { Ok(()) })
-    })
+    let Ok(leaf) = tree.layout().salvage(scan, leaf) else { return Ok(()) };
+    for index in 0..leaf.len() {
+        if let Err(error @ Error::Io { .. }) = visit(leaf.row(index)) {
+            return Err(error);
+        }
+    }
+    Ok(())
 }

@@ -6,6 +6,7 @@ use serde::de::DeserializeOwned;
 use crate::error::{Error, Result};
 use crate::limits::{self, PAYLOAD_BYTES};
 
+/// Encodes a payload, a descriptor or the head.
 pub fn serialize<T: Serialize + ?Sized>(value: &T) -> Result<Vec<u8>> {
     let bytes = bincode::serde::encode_to_vec(value, bincode::config::standard())
         .map_err(|error| Error::Payload(format!("cannot encode it: {error}")))?;
@@ -13,6 +14,7 @@ pub fn serialize<T: Serialize + ?Sized>(value: &T) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
+/// Decodes what [`serialize`] wrote, which must be all of `bytes`.
 pub fn deserialize<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     // bincode charges the limit with decoded sizes, and one byte can decode to sixteen.
     let config = bincode::config::standard().with_limit::<{ 16 * PAYLOAD_BYTES }>();
@@ -26,6 +28,7 @@ pub fn deserialize<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     }
 }
 
+/// Writes LEB128: seven bits to a byte, lowest first, with the top bit set in all but the last.
 #[inline]
 pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     while value >= 0x80 {
@@ -64,6 +67,7 @@ impl<'a> ByteReader<'a> {
         Ok(self.take(1)?[0])
     }
 
+    /// Reads 64 bits, little-endian.
     #[inline]
     pub fn word(&mut self) -> Result<u64> {
         self.array().map(u64::from_le_bytes)
@@ -97,7 +101,7 @@ impl<'a> ByteReader<'a> {
 
 /// 64-bit FNV-1a, by which names and keys are found. It is part of the file format.
 pub fn text_hash(text: &str) -> u64 {
-    text.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
-        (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
-    })
+    const OFFSET_BASIS: u64 = 0xcbf2_9ce4_8422_2325;
+    const PRIME: u64 = 0x100_0000_01b3;
+    text.bytes().fold(OFFSET_BASIS, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(PRIME))
 }

@@ -42,6 +42,9 @@ pub struct Address {
     pub version: u64,
 }
 
+/// The number of the head, the one value that is not a node of a tree.
+pub const HEAD_NUMBER: u64 = 0;
+
 /// Set in the number of a frame that began larger than half a page. The small frames are then
 /// neighbours in redb, and share pages.
 pub const LARGE: u64 = 1 << 63;

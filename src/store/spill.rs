@@ -10,13 +10,22 @@ use memmap2::Mmap;
 
 use crate::error::{Error, Result};
 
+/// Once there is a file, the buffer only gathers writes, and needs no more than this.
+const WRITE_BUFFER_LEN: usize = 1 << 20;
+/// How much of a mapped file one page fault brings into memory.
+const FAULT_WINDOW_LEN: usize = 64 << 10;
+
 /// A growing run of bytes. Its file has no name, so nothing is left behind, even by a crash.
 pub struct Spill {
     folder: Arc<Path>,
+    /// The buffer is written out when it is longer than this.
     budget: usize,
+    /// How many bytes of the file may stay in memory while it is read.
     resident: usize,
+    /// The bytes that follow those in the file.
     buffer: Vec<u8>,
     file: Option<File>,
+    /// The length of the file.
     written: usize,
 }
 
@@ -48,7 +57,7 @@ impl Spill {
         };
         file.write_all(&self.buffer).map_err(|cause| Error::io(&self.folder, cause))?;
         self.written += self.buffer.len();
-        self.budget = self.budget.min(1 << 20);
+        self.budget = self.budget.min(WRITE_BUFFER_LEN);
         self.buffer.clear();
         self.buffer.shrink_to(2 * self.budget);
         Ok(())
@@ -62,6 +71,7 @@ impl Spill {
         self.finish()
     }
 
+    /// Ends the writing, and makes the bytes readable.
     #[allow(unsafe_code)]
     pub fn finish(mut self) -> Result<Spilled> {
         if self.file.is_some() {
@@ -76,9 +86,10 @@ impl Spill {
     }
 }
 
+/// The bytes of a finished [`Spill`].
 pub enum Spilled {
     Memory(Vec<u8>),
-    /// With the bytes that may be resident.
+    /// The mapped file, and how many of its bytes may stay in memory.
     Mapped(Mmap, usize),
 }
 
@@ -114,7 +125,9 @@ impl Spilled {
 /// Reads spilled bytes in any order while keeping few of them resident.
 pub struct SpillReader<'a> {
     source: &'a Spilled,
+    /// The number of the fault window in which the last read ended.
     window: usize,
+    /// An estimate of the bytes brought into memory since the last release.
     touched: usize,
 }
 
@@ -125,11 +138,10 @@ impl<'a> SpillReader<'a> {
 
     #[inline]
     pub fn read(&mut self, range: Range<usize>) -> &'a [u8] {
-        // A page fault maps 64 KiB at once.
-        let window = range.end >> 16;
+        let window = range.end / FAULT_WINDOW_LEN;
         if window != self.window {
             self.window = window;
-            self.touched += (1 << 16) + range.len();
+            self.touched += FAULT_WINDOW_LEN + range.len();
             self.source.release(&mut self.touched);
         }
         &self.source.bytes()[range]

@@ -35,7 +35,7 @@ use std::sync::{Arc, Mutex};
 use redb::{ReadableTable, ReadableTableMetadata, TableDefinition};
 
 use super::file::DatabaseFile;
-use super::frame::{self, Address};
+use super::frame::{self, Address, HEAD_NUMBER};
 use super::guard::{Guarded, guarded};
 use super::settings::Settings;
 use crate::error::{Error, Result};
@@ -127,7 +127,7 @@ impl Batch {
     }
 
     pub fn remove(&mut self, number: u64) {
-        debug_assert_ne!(number, 0, "the head is never removed");
+        debug_assert_ne!(number, HEAD_NUMBER, "the head is never removed");
         self.removals.push(number);
     }
 
