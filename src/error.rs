@@ -1,8 +1,14 @@
 //! The one error type of the crate.
 
+mod remedy;
+
 use std::fmt::Display;
 use std::io;
 use std::path::{Path, PathBuf};
+
+#[cfg(feature = "text")]
+pub(crate) use remedy::Note;
+pub use remedy::{Remedy, Setting};
 
 /// The result of a fallible Quadrel call.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -12,6 +18,9 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// A call that is refused for its arguments changes nothing and leaves its transaction usable.
 /// A change that fails halfway, on [`Io`](Self::Io) or [`Damaged`](Self::Damaged) for instance,
 /// leaves a transaction that can only be dropped.
+///
+/// A message that suggests a [`Setting`] names it as Rust does. A program with names of its own for
+/// the settings prints [`message_with`](Self::message_with) instead.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "the messages explain the fields")]
@@ -32,9 +41,9 @@ pub enum Error {
     OffTheGlobe { longitude: f64, latitude: f64 },
 
     /// An argument has a value that the call does not take.
-    #[error("invalid {name}: {reason}")]
+    #[error("invalid {name}: {reason}{remedy}")]
     #[non_exhaustive]
-    InvalidArgument { name: &'static str, reason: String },
+    InvalidArgument { name: &'static str, reason: String, remedy: Remedy },
 
     /// Something is larger than the limit that [`limits`](crate::limits) states for it.
     #[error("{what} is too large: {size}, and the limit is {limit}")]
@@ -89,9 +98,9 @@ pub enum Error {
     Payload(String),
 
     /// An input file is malformed. `place` gives the line and the column, where there is one.
-    #[error("{file}: {place}{}{cause}", if .place.is_empty() { "" } else { ": " })]
+    #[error("{}{cause}{remedy}", location(.file, .place))]
     #[non_exhaustive]
-    Input { file: String, place: String, line: Option<u64>, cause: Box<Error> },
+    Input { file: String, place: String, line: Option<u64>, cause: Box<Error>, remedy: Remedy },
 
     /// Text or bytes do not follow their format.
     #[error("{0}")]
@@ -165,9 +174,74 @@ impl From<io::Error> for Error {
 }
 
 impl Error {
+    /// The settings that the message suggests, in its order. Most errors have none.
+    pub fn remedy(&self) -> &[Setting] {
+        match self {
+            Self::InvalidArgument { remedy, .. } | Self::Input { remedy, .. } => remedy.settings(),
+            _ => &[],
+        }
+    }
+
+    /// The message, in which `spell` names each suggested setting.
+    pub fn message_with(&self, spell: impl Fn(&Setting) -> String) -> String {
+        match self {
+            Self::InvalidArgument { name, reason, remedy } => {
+                format!("invalid {name}: {reason}{}", remedy.spelled(&spell))
+            }
+            Self::Input { file, place, cause, remedy, .. } => {
+                format!("{}{cause}{}", location(file, place), remedy.spelled(&spell))
+            }
+            _ => self.to_string(),
+        }
+    }
+
+    /// Ends the message with a clause that suggests settings: see [`Remedy::push`].
+    ///
+    /// Most variants have no room for a remedy. They become the cause of an [`Input`](Self::Input)
+    /// that has no location yet, which [`located`](Self::located) must then fill in.
+    #[cfg(feature = "text")]
+    #[cold]
+    pub(crate) fn suggest<const N: usize>(
+        mut self,
+        wording: &'static str,
+        settings: [Setting; N],
+    ) -> Self {
+        match &mut self {
+            Self::InvalidArgument { remedy, .. } | Self::Input { remedy, .. } => {
+                remedy.push(wording, settings);
+                self
+            }
+            _ => self.located("", String::new(), None).suggest(wording, settings),
+        }
+    }
+
+    /// Whether this is an [`Input`](Self::Input) that says where it arose.
+    #[cfg(feature = "text")]
+    pub(crate) fn is_located(&self) -> bool {
+        matches!(self, Self::Input { file, place, .. } if !file.is_empty() || !place.is_empty())
+    }
+
+    /// Makes this the cause of an [`Input`](Self::Input), which takes over its remedy.
+    #[cfg(feature = "text")]
+    #[cold]
+    pub(crate) fn located(mut self, file: &str, place: String, line: Option<u64>) -> Self {
+        let remedy = match &mut self {
+            Self::InvalidArgument { remedy, .. } | Self::Input { remedy, .. } => {
+                std::mem::take(remedy)
+            }
+            _ => Remedy::default(),
+        };
+        let is_located = self.is_located();
+        let cause = match self {
+            Self::Input { cause, .. } if !is_located => cause,
+            cause => Box::new(cause),
+        };
+        Self::Input { file: file.to_owned(), place, line, cause, remedy }
+    }
+
     #[cold]
     pub(crate) fn invalid(name: &'static str, reason: impl Display) -> Self {
-        Self::InvalidArgument { name, reason: reason.to_string() }
+        Self::InvalidArgument { name, reason: reason.to_string(), remedy: Remedy::default() }
     }
 
     #[cold]
@@ -203,6 +277,11 @@ pub(crate) fn non_negative(name: &'static str, value: f64) -> Result<f64> {
     } else {
         Err(Error::invalid(name, format_args!("{value}; it must be finite and not negative")))
     }
+}
+
+/// What the message of an [`Error::Input`] begins with.
+fn location(file: &str, place: &str) -> String {
+    [file, place].iter().filter(|part| !part.is_empty()).map(|part| format!("{part}: ")).collect()
 }
 
 fn off_the_globe(longitude: f64, latitude: f64) -> String {

@@ -83,7 +83,7 @@ pub use columns::{Properties, Value};
 #[doc(hidden)]
 pub use database::NewDatabase;
 pub use database::{Database, Options, Recovered, Recovery, Snapshot, Transaction};
-pub use error::{Error, Result};
+pub use error::{Error, Remedy, Result, Setting};
 pub use filter::Filter;
 pub use geometry::{Cell, Metric, Point, Position, Space, ToPosition};
 pub use monitor::{Monitor, Progress};

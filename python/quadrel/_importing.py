@@ -1,8 +1,7 @@
 """Loading files and frames."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -12,12 +11,6 @@ from ._arguments import Floats
 from ._results import Imported
 from ._writing import store
 from .errors import InputError, InvalidArgumentError
-
-#: The library's messages name a setting by the command's flag.
-_FLAGS = re.compile(
-    r"(?<![\w-])--(coords|decimal|encoding|format|geo|header|id|key|planar|skip-bad)\b"
-)
-_SPELLINGS = {"geo": "geo=True", "planar": "geo=False", "skip-bad": "skip_bad=True"}
 
 #: The roles whose column a collection remembers by name.
 _NAMED: tuple[Literal["key", "weight"], ...] = ("key", "weight")
@@ -32,20 +25,10 @@ _SAMPLE: dict[str, Any] = dict.fromkeys(["id", "key", "weight", "decimal"]) | {
 }
 
 
-def _reword(message: str) -> str:
-    message = message.replace("--coords A,B", "--coords, as a list")
-    message = message.replace("the frame: line 1: ", "the frame: ")
-    return _FLAGS.sub(lambda flag: _SPELLINGS.get(flag[1], f"`{flag[1]}`"), message)
-
-
 def files(
     session: _native.Session, collection: str, sources: list[Any], reading: dict[str, Any]
 ) -> Imported:
-    try:
-        summary = Imported(**_native.import_files(session, collection, sources, reading))
-    except (InputError, InvalidArgumentError) as error:
-        raise type(error)(_reword(str(error))) from None
-    return replace(summary, notes=list(map(_reword, summary.notes)))
+    return Imported(**_native.import_files(session, collection, sources, reading))
 
 
 @dataclass

@@ -3,7 +3,7 @@
 use std::io::ErrorKind;
 
 use pyo3::PyErr;
-use quadrel::Error;
+use quadrel::{Error, Setting};
 
 macro_rules! exceptions {
     ($($name:ident),*) => {$(pyo3::import_exception!(quadrel.errors, $name);)*};
@@ -47,7 +47,7 @@ impl Failure {
     }
 
     pub fn in_row(row: usize, error: Error) -> Self {
-        Self::of(&error, format!("row {row}: {error}"))
+        Self::of(&error, format!("row {row}: {}", error.message_with(argument)))
     }
 
     fn of(error: &Error, text: String) -> Self {
@@ -90,9 +90,36 @@ impl Failure {
     }
 }
 
+/// The keyword argument for a setting that the library suggests.
+pub fn argument(setting: &Setting) -> String {
+    let with_value = |name: &str, value: &Option<String>| match value {
+        Some(value) => format!("{name}={value:?}"),
+        None => format!("`{name}`"),
+    };
+    match setting {
+        Setting::Coordinates(columns) if columns.is_empty() => "`coords`".into(),
+        Setting::Coordinates(columns) => format!("`coords`, as a list such as {columns:?}"),
+        Setting::Geographic(true) => "geo=True".into(),
+        Setting::Geographic(false) => "geo=False".into(),
+        Setting::Id(column) => with_value("id", column),
+        Setting::Key(column) => with_value("key", column),
+        Setting::SkipBad => "skip_bad=True".into(),
+        Setting::Format(name) => with_value("format", name),
+        Setting::Encoding(label) => with_value("encoding", label),
+        Setting::Delimiter => "`delimiter`".into(),
+        Setting::Quote(None) => r#"quote="none""#.into(),
+        Setting::Quote(Some(quote)) => format!("quote={quote:?}"),
+        Setting::DecimalMark(mark) => format!("decimal={mark:?}"),
+        Setting::HeaderLine(None) => "`header`".into(),
+        Setting::HeaderLine(Some(line)) => format!("header={line}"),
+        Setting::NoHeader => "header=0".into(),
+        _ => setting.to_string(),
+    }
+}
+
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Self::of(&error, error.to_string())
+        Self::of(&error, error.message_with(argument))
     }
 }
 

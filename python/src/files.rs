@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use quadrel::formats::{Export, Header, Import, Input};
-use quadrel::{Plot, Space};
+use quadrel::{Error, Plot, Space};
 
 use crate::arrays::Array;
-use crate::failure::Outcome;
+use crate::failure::{Outcome, argument};
 use crate::session::{Handle, Session};
 use crate::work::Effort;
 
@@ -31,8 +31,8 @@ pub struct Reading {
 #[derive(FromPyObject)]
 pub enum Source {
     Path(PathBuf),
-    /// A name, and the contents.
-    Text(String, String),
+    /// A name, and rows of a frame as CSV.
+    Frame(String, String),
 }
 
 /// The fields of the Python class `Imported`.
@@ -73,11 +73,21 @@ pub fn import_files(
     let summary = Effort::Long.run(py, &session.monitor, || {
         let inputs = sources.iter().map(|source| match source {
             Source::Path(path) => Input::path(path),
-            Source::Text(name, text) => Input::reader(name, text.as_bytes()),
+            Source::Frame(name, text) => Input::reader(name, text.as_bytes()),
         });
-        session.writing(|transaction| Ok(import.run(transaction, collection, inputs)?))
+        session.writing(|transaction| {
+            let mut outcome = import.run(transaction, collection, inputs);
+            // The user has never seen the text of a frame, so its lines mean nothing to them.
+            if let (Err(Error::Input { place, .. }), [Source::Frame(..)]) =
+                (&mut outcome, &sources[..])
+            {
+                place.clear();
+            }
+            Ok(outcome?)
+        })
     })?;
     Ok(Imported {
+        notes: summary.notes_with(argument),
         inserted: summary.inserted,
         replaced: summary.replaced,
         empty: summary.empty,
@@ -85,8 +95,8 @@ pub fn import_files(
         geo: summary.space == Space::Geographic,
         coords: summary.coordinates,
         readings: summary.readings,
-        notes: summary.notes,
-        faults: summary.faults.iter().map(ToString::to_string).collect(),
+
+        faults: summary.faults.iter().map(|fault| fault.message_with(argument)).collect(),
     })
 }
 

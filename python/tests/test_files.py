@@ -72,6 +72,12 @@ def test_a_bad_file_names_its_line_and_pythons_own_arguments(db, tmp_path):
         assert tx.import_file(tmp_path / "bad.csv", skip_bad=True).bad == 1
 
 
+def test_text_from_a_file_that_looks_like_a_flag_is_quoted_as_it_is(db, tmp_path):
+    (tmp_path / "flag.csv").write_text("x,y\n1,--geo\n")
+    with db.write() as tx, pytest.raises(errors.InputError, match="'--geo'\nskip_bad=True"):
+        tx.import_file(tmp_path / "flag.csv")
+
+
 def test_an_export_does_not_replace_the_database(tmp_path):
     with quadrel.open(tmp_path / "db") as db, db.write() as tx:
         points = tx.create_collection()

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Setting};
 use crate::formats::import::input::quoted;
 
 /// A file format. It parses from the name that each variant gives first.
@@ -73,11 +73,10 @@ impl Format {
         let Some(extension) = extension(path) else { return Ok(Self::Csv) };
         extension.parse().map_err(|_| {
             let reason = format_args!(
-                "{} names no format; use .csv, .jsonl, .geojson, .geojsonl, .parquet or .fgb, or \
-                 give --format",
+                "{} names no format; use .csv, .jsonl, .geojson, .geojsonl, .parquet or .fgb",
                 quoted(&extension)
             );
-            Error::invalid("extension", reason)
+            Error::invalid("extension", reason).suggest(", or give {}", [Setting::Format(None)])
         })
     }
 

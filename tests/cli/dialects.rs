@@ -175,7 +175,9 @@ fn a_file_with_no_header_needs_the_numbers_of_its_columns() {
     for delimiter in *b",;\t" {
         let text = saved(&SAMPLE[1..].to_vec(), delimiter);
         let refusal = imported(&Import::new(), text.as_bytes()).unwrap_err().to_string();
-        assert!(refusal.contains("no header") && refusal.contains("--coords 1,2"), "{refusal}");
+        let advice = r#"Import::coordinates(["1", "2"])"#;
+        assert!(refusal.contains("no header") && refusal.contains(advice), "{refusal}");
+        Shell::new().feed("import db -", &text).ends(1, &["no header", "--coords 1,2"]);
         same_with(&import, &text, 0.0, "no header");
         same_with(&import.clone().header(Header::Absent), &text, 0.0, "no header");
         same_with(&import, saved(&SAMPLE, delimiter), 0.0, "header on line 1");

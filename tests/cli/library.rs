@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use quadrel::formats::{Export, Format, Import, Input, RowWriter};
-use quadrel::{Database, Error, Monitor, Options};
+use quadrel::{Database, Error, Monitor, Options, Setting};
 
 use crate::shell::{Shell, lattice};
 
@@ -62,4 +62,27 @@ fn a_row_of_the_wrong_length_is_refused_and_an_empty_one_stays_a_row() {
     assert!(matches!(rows.write([1.into(), 2.into()]), Err(Error::InvalidArgument { .. })));
     rows.write(["".into()]).unwrap();
     assert_eq!(rows.finish().unwrap(), b"only\n\"\"\n");
+}
+
+#[test]
+fn errors_and_notes_carry_their_settings_as_data_and_name_no_flag() {
+    let db = Database::in_memory().unwrap();
+    let tx = db.begin_write().unwrap();
+    // The value looks like a flag and like a slot, and must come through as it is.
+    let error = Import::new().id("n").run(&tx, "a", text("x,y,n\n1,2,{}--geo\n")).unwrap_err();
+    assert_eq!(error.remedy(), [Setting::Key(None), Setting::SkipBad]);
+    let Error::Input { cause, line: Some(2), .. } = &error else { panic!("{error:?}") };
+    assert!(matches!(**cause, Error::Malformed(_)));
+    let spelled = error.message_with(|_| "IT".into());
+    assert!(spelled.ends_with("'{}--geo'; for text use IT\nIT goes on without such rows"));
+    assert_eq!(error.to_string(), error.message_with(Setting::to_string));
+    assert!(error.to_string().contains("for text use `Import::key`"));
+
+    let summary = Import::new().run(&tx, "a", text("x,y\n2.35,48.86\n")).unwrap();
+    assert!(summary.notes[0].ends_with("import with `Import::geographic(true)`"));
+    assert!(summary.notes_with(|_| "IT".into())[0].ends_with("import with IT"));
+
+    let error = Export::new().to_path(&tx.collection("a").unwrap(), "out.doc").unwrap_err();
+    assert!(matches!(error, Error::InvalidArgument { name: "extension", .. }));
+    assert_eq!(error.remedy(), [Setting::Format(None)]);
 }

@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use quadrel::Error;
+use quadrel::{Error, Setting};
 
 pub type Outcome<T = ()> = Result<T, Failure>;
 
@@ -38,11 +38,47 @@ impl Failure {
                     "error: {error}\n`quadrel recover DB TO` copies what is readable to a new file"
                 ));
             }
-            Self::Library(error) => tell(format_args!("error: {error}")),
+            Self::Library(error) => tell(format_args!("error: {}", error.message_with(flag))),
             Self::Refused(why) => tell(format_args!("error: {why}")),
             Self::Abandoned => {}
         }
         ExitCode::FAILURE
+    }
+}
+
+/// The flag for a setting that the library suggests.
+pub fn flag(setting: &Setting) -> String {
+    let with_value = |flag: &str, value: Option<&str>| match value {
+        Some(value) => format!("{flag} {}", shell_word(value)),
+        None => flag.to_owned(),
+    };
+    match setting {
+        Setting::Coordinates(columns) if columns.is_empty() => "--coords".into(),
+        Setting::Coordinates(columns) => with_value("--coords", Some(&columns.join(","))),
+        Setting::Geographic(true) => "--geo".into(),
+        Setting::Geographic(false) => "--planar".into(),
+        Setting::Id(column) => with_value("--id", column.as_deref()),
+        Setting::Key(column) => with_value("--key", column.as_deref()),
+        Setting::SkipBad => "--skip-bad".into(),
+        Setting::Format(name) => with_value("--format", name.as_deref()),
+        Setting::Encoding(label) => with_value("--encoding", label.as_deref()),
+        Setting::Delimiter => "--delimiter".into(),
+        Setting::Quote(None) => "--quote none".into(),
+        Setting::Quote(Some(quote)) => with_value("--quote", Some(&quote.to_string())),
+        Setting::DecimalMark(mark) => format!("--decimal {mark}"),
+        Setting::HeaderLine(None) => "--header LINE".into(),
+        Setting::HeaderLine(Some(line)) => format!("--header {line}"),
+        Setting::NoHeader => "--header none".into(),
+        _ => setting.to_string(),
+    }
+}
+
+/// Quotes a value, if a shell would not take it as it is.
+fn shell_word(value: &str) -> String {
+    if value.chars().all(|c| c.is_alphanumeric() || "_-.,".contains(c)) {
+        value.to_owned()
+    } else {
+        format!("'{}'", value.replace('\'', r"'\''"))
     }
 }
 

@@ -11,7 +11,7 @@ pub(super) use write::CsvEncoder;
 use super::Import;
 use crate::columns::Value;
 use crate::columns::names::distinct;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Setting};
 use crate::formats::import::source::{COLUMNS, Field, Preview, RowSource, SAMPLE_ROWS};
 use crate::formats::import::stream::InputStream;
 use crate::limits::{self, NAME_BYTES};
@@ -59,8 +59,10 @@ impl<'a> CsvSource<'a> {
         let mut source = Self { rows, dialect, columns, least: 0, preview, pending, comments: 0 };
         source.name_columns(any, &sample).map_err(|cause| source.fault(None, cause))?;
         if !has_header && import.header.is_none() && may_be_numbered(&sample) {
-            let why = "this row could be data, or a header that numbers the columns; settle it with --header none or --header 1";
-            return Err(source.fault(None, Error::Malformed(why.into())));
+            let why = "this row could be data, or a header that numbers the columns";
+            let settings = [Setting::NoHeader, Setting::HeaderLine(Some(1))];
+            let cause = Error::Malformed(why.into()).suggest("; settle it with {} or {}", settings);
+            return Err(source.fault(None, cause));
         }
         if !has_header && import.coordinates.is_none() {
             source.name_axes(&sample, xyz);
@@ -147,7 +149,7 @@ impl RowSource for CsvSource<'_> {
         Ok(false)
     }
 
-    fn validate(&self) -> Result<()> {
+    fn validate(&mut self) -> Result<()> {
         let expected = self.columns.len();
         let found = self.rows.fields;
         if (found >= self.least && self.rows.reach <= expected) || self.rows.reach == 0 {

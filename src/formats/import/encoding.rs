@@ -12,7 +12,7 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, W
 
 use super::input::quoted;
 use super::stream::{InputStream, blame};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Setting};
 
 /// How much text an encoding is judged by.
 const EVIDENCE: usize = 1 << 17;
@@ -84,12 +84,15 @@ fn guess_encoding(bytes: &[u8]) -> Result<&'static Encoding> {
         [guess, WINDOWS_1252].map(|encoding| encoding.decode_without_bom_handling(bytes).0);
     let differences = guessed.chars().zip(western.chars()).filter(|(a, b)| a != b).count();
     // A few accents fit many code pages, and the commonest is then the best guess.
-    let why = match (differences, is_implausible(&western)) {
-        (0..8, false) => return Ok(WINDOWS_1252),
-        (0, true) => "makes no sense as windows-1252; name its code page, as in --encoding macintosh, or save it as UTF-8".into(),
-        _ => format!("looks more like {0} than windows-1252; settle it with --encoding {0}", guess.name()),
-    };
-    Err(Error::Malformed(format!("the text is not UTF-8, and {why}")))
+    let refusal = |why: &str| Error::Malformed(format!("the text is not UTF-8, and {why}"));
+    let setting = |label: &str| [Setting::Encoding(Some(label.to_owned()))];
+    match (differences, is_implausible(&western)) {
+        (0..8, false) => Ok(WINDOWS_1252),
+        (0, true) => Err(refusal("makes no sense as windows-1252")
+            .suggest("; name its code page, as in {}, or save it as UTF-8", setting("macintosh"))),
+        _ => Err(refusal(&format!("looks more like {} than windows-1252", guess.name()))
+            .suggest("; settle it with {}", setting(guess.name()))),
+    }
 }
 
 /// Whether much of what is not ASCII is a sign inside a word, as in `Bia³ystok` or `ZŸrich`.

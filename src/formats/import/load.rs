@@ -10,7 +10,7 @@ use super::stream::blame;
 use crate::collection::Loader;
 use crate::columns::names::unused;
 use crate::columns::{Extras, Value};
-use crate::error::{Error, Result};
+use crate::error::{Error, Note, Result, Setting};
 use crate::formats::{Import, Imported};
 use crate::geometry::Space;
 use crate::limits::DIMENSIONS;
@@ -59,6 +59,7 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
             weight: None,
             readings: Vec::new(),
             notes: Vec::new(),
+            unspelled_notes: Vec::new(),
             inserted: 0,
             replaced: 0,
             empty: 0,
@@ -86,6 +87,9 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
                         self.summary.faults.push(fault);
                     }
                 }
+                Err(fault @ Error::Input { .. }) if !fault.remedy().contains(&Setting::SkipBad) => {
+                    return Err(fault.suggest("\n{} goes on without such rows", [Setting::SkipBad]));
+                }
                 outcome => outcome?,
             }
             if self.bytes_read.get() > 0 {
@@ -96,8 +100,10 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
             && (source.preview().system, roles.space) == (Some(CrsKind::Planar), Space::Geographic)
             && self.import.geographic.is_none()
         {
-            let why = "it declares a projected system only after its points; give --planar";
-            return Err(blame(&file.name, Error::Malformed(why.into())));
+            let why = "it declares a projected system only after its points";
+            let cause =
+                Error::Malformed(why.into()).suggest("; give {}", [Setting::Geographic(false)]);
+            return Err(blame(&file.name, cause));
         }
         self.describe(&file, &roles);
         self.monitor.advance(self.bytes_read.take())
@@ -105,8 +111,8 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
 
     fn describe(&mut self, file: &OpenInput, roles: &ColumnRoles) {
         for note in roles.notes(self.import, &*file.source) {
-            if !self.summary.notes.contains(&note) {
-                self.summary.notes.push(note);
+            if !self.summary.unspelled_notes.contains(&note) {
+                self.summary.unspelled_notes.push(note);
             }
         }
         let mut parts = file.describe();
@@ -168,7 +174,7 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
     #[inline]
     fn row(
         &mut self,
-        source: &dyn RowSource,
+        source: &mut dyn RowSource,
         roles: &mut ColumnRoles,
         places: &mut PropertyPlaces,
     ) -> Result<()> {
@@ -176,6 +182,7 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
             self.summary.empty += 1;
             return Ok(());
         };
+        let source = &*source;
         let at = |column| move |cause| source.fault(Some(column), cause);
         let id = roles.id.map(|c| source.field(c).id().map_err(at(c))).transpose()?;
         let key = roles.key.map(|c| source.field(c).text().map_err(at(c))).transpose()?;
@@ -217,11 +224,12 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
             return Err(fault);
         }
         if self.keyless > 0 {
-            self.summary.notes.push(format!(
+            self.summary.unspelled_notes.push(Note::new(format!(
                 "rows with an empty key, which another import would add again: {}",
                 self.keyless
-            ));
+            )));
         }
+        self.summary.notes = self.summary.notes_with(Setting::to_string);
         let loaded = self.loader.finish()?;
         Ok(Imported { inserted: loaded.inserted, replaced: loaded.replaced, ..self.summary })
     }

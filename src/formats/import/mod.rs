@@ -17,7 +17,7 @@ use std::rc::Rc;
 
 use crate::collection::{Collection, CollectionMut};
 use crate::database::Transaction;
-use crate::error::{Error, Result};
+use crate::error::{Error, Note, Result, Setting};
 use crate::formats::{Format, Input};
 use crate::geometry::{Position, Space};
 use load::ImportRun;
@@ -32,8 +32,8 @@ use source::RowSource;
 /// properties exactly as typed, except that one named like the collection's key or weight gives
 /// that. A row with an empty coordinate is skipped and counted.
 ///
-/// Wherever a column is named, its number from 1 will also do. Messages name a setting by the flag
-/// that it has in the `quadrel` command.
+/// Wherever a column is named, its number from 1 will also do. Errors and notes name the
+/// [`Setting`] that settles a guess.
 ///
 /// ```
 /// # use quadrel::formats::{Import, Input};
@@ -86,7 +86,7 @@ pub struct Imported {
     pub weight: Option<String>,
     /// How the files were read, in words for people: a line for each of the first few ways.
     pub readings: Vec<String>,
-    /// What else a person should know, such as a guess that a flag may improve.
+    /// What else a person should know, such as a guess that a setting may improve.
     pub notes: Vec<String>,
     /// Rows that made a new point.
     pub inserted: u64,
@@ -98,6 +98,14 @@ pub struct Imported {
     pub bad: u64,
     /// What was wrong with the first few of those.
     pub faults: Vec<Error>,
+    unspelled_notes: Vec<Note>,
+}
+
+impl Imported {
+    /// The [`notes`](Self::notes), in which `spell` names each suggested setting.
+    pub fn notes_with(&self, spell: impl Fn(&Setting) -> String) -> Vec<String> {
+        self.unspelled_notes.iter().map(|note| note.spelled(&spell)).collect()
+    }
 }
 
 impl Import {
@@ -266,7 +274,7 @@ impl Iterator for Positions<'_> {
             return None;
         }
         let row = match self.source.advance() {
-            Ok(more) => more.then(|| self.roles.position(&*self.source)),
+            Ok(more) => more.then(|| self.roles.position(&mut *self.source)),
             Err(error) => Some(Err(error)),
         };
         self.ended = !matches!(row, Some(Ok(_)));

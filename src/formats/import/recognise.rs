@@ -9,7 +9,7 @@ use super::encoding::{self, DetectedEncoding};
 use super::source::RowSource;
 use super::stream::{InputStream, blame};
 use super::typed::{RowSink, TypedReader, TypedSource};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Setting};
 use crate::formats::csv::CsvSource;
 use crate::formats::{Format, Import, Input, format, json, tsplib};
 use crate::monitor::Monitor;
@@ -195,10 +195,9 @@ fn by_text(head: &[u8], extension: Option<&str>) -> Result<Format> {
         _ if tsplib::begins(head) => Format::Tsplib,
         _ => match named {
             Some(format @ (Format::Parquet | Format::FlatGeobuf | Format::Las | Format::Npy)) => {
-                return Err(Error::Malformed(format!(
-                    "this does not begin as a file of {format} does; if it is text, name its \
-                     format with --format"
-                )));
+                let why = format!("this does not begin as a file of {format} does");
+                return Err(Error::Malformed(why)
+                    .suggest("; if it is text, name its format with {}", [Setting::Format(None)]));
             }
             _ if head.iter().filter(|byte| **byte < b'\t').count() > 1 + head.len() / 100 => {
                 return Err(Error::Malformed("this is neither text nor a known format".into()));

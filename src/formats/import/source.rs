@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::crs::CrsKind;
 use super::input::quoted;
 use crate::columns::Value;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Setting};
 use crate::formats::export::encoder::put_plain;
 use crate::limits::{DIMENSIONS, PROPERTY_NAMES};
 
@@ -28,7 +28,7 @@ pub(crate) trait RowSource {
     fn advance(&mut self) -> Result<bool>;
 
     /// Checks the row as a whole, before any field is asked for.
-    fn validate(&self) -> Result<()>;
+    fn validate(&mut self) -> Result<()>;
 
     fn field(&self, column: usize) -> Field<'_>;
 
@@ -98,7 +98,8 @@ impl<'a> Field<'a> {
         match self {
             Self::Absent => Ok("".into()),
             Self::Text(text) => str::from_utf8(text).map(Cow::Borrowed).map_err(|_| {
-                self.expected("text in the file's encoding (--encoding names another than UTF-8)")
+                self.expected("text in the file's encoding")
+                    .suggest("; {} names another than UTF-8", [Setting::Encoding(None)])
             }),
             Self::Value(value) => {
                 let mut text = Vec::new();
@@ -111,7 +112,8 @@ impl<'a> Field<'a> {
     pub fn id(self) -> Result<u64> {
         // Data frames write whole numbers with a fraction.
         self.text()?.trim().trim_end_matches(".0").parse().map_err(|_| {
-            self.expected("an id: a whole number from 0 to 2^64 - 1 (for text use --key)")
+            self.expected("an id: a whole number from 0 to 2^64 - 1")
+                .suggest("; for text use {}", [Setting::Key(None)])
         })
     }
 

@@ -82,7 +82,7 @@ impl<'a> InputStream<'a> {
             Some(column) => format!("line {line}, column {column}"),
             None => format!("line {line}"),
         };
-        Error::Input { file: self.name.clone(), place, line: Some(line), cause: Box::new(cause) }
+        cause.located(&self.name, place, Some(line))
     }
 }
 
@@ -111,17 +111,13 @@ pub(crate) fn unreadable(name: &str, cause: io::Error) -> Error {
     cause.downcast().unwrap_or_else(|cause| Error::io(name.as_ref(), cause))
 }
 
-/// Blames a file as a whole, unless the cause has its place or is no fault of the contents.
+/// Locates an error in a file as a whole, unless it has a location or is no fault of the contents.
 #[cold]
 pub(crate) fn blame(file: &str, cause: Error) -> Error {
     match cause {
         Error::Io { path: None, cause } => unreadable(file, cause),
-        Error::Input { .. } | Error::Io { .. } | Error::Cancelled => cause,
-        _ => Error::Input {
-            file: file.into(),
-            place: String::new(),
-            line: None,
-            cause: cause.into(),
-        },
+        Error::Io { .. } | Error::Cancelled => cause,
+        _ if cause.is_located() => cause,
+        _ => cause.located(file, String::new(), None),
     }
 }

@@ -13,7 +13,7 @@ use super::crs::CrsKind;
 use super::source::{COLUMNS, Field, Preview, RowSource, SAMPLE_ROWS};
 use super::stream::blame;
 use crate::columns::Value;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Setting};
 use crate::limits::{self, DIMENSIONS, NAME_BYTES};
 
 /// About how much memory a sample may take.
@@ -35,11 +35,12 @@ pub(crate) struct RowSink {
     notes: Vec<String>,
 }
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 struct TypedRow {
     fields: Vec<Option<Value>>,
     geometry: Vec<f64>,
-    fault: Option<String>,
+    /// Why the row is bad, until the importer takes it.
+    fault: Option<Error>,
     /// Counts from 1.
     number: u64,
     line: Option<u64>,
@@ -90,7 +91,10 @@ impl RowSink {
 
     /// Marks the row as bad. The rows after it can still be read.
     pub fn reject(&mut self, cause: Error) {
-        self.row.fault.get_or_insert_with(|| cause.to_string());
+        self.row.fault.get_or_insert(match cause {
+            Error::Input { .. } | Error::Malformed(_) => cause,
+            _ => Error::Malformed(cause.to_string()),
+        });
     }
 
     /// Places the row by its line. Otherwise it goes by its number.
@@ -111,10 +115,10 @@ impl RowSink {
 
 pub(crate) fn not_a_point(kind: &str) -> Error {
     Error::Malformed(format!(
-        "the geometry is a {}, and Quadrel stores only points; convert it to points first, or \
-         pass over such rows with --skip-bad",
+        "the geometry is a {}, and Quadrel stores only points; convert it to points first",
         kind.chars().take(40).collect::<String>().escape_debug()
     ))
+    .suggest(", or pass over such rows with {}", [Setting::SkipBad])
 }
 
 /// A [`TypedReader`] as a [`RowSource`].
@@ -163,9 +167,8 @@ impl<'a> TypedSource<'a> {
         (row.fault, row.number) = (None, self.rows_read);
         self.ended = self.ended
             || !self.reader.read(&mut self.sink).map_err(|cause| match cause {
-                Error::Input { .. } | Error::Io { .. } | Error::Cancelled => {
-                    blame(&self.name, cause)
-                }
+                Error::Io { .. } | Error::Cancelled => blame(&self.name, cause),
+                _ if cause.is_located() => cause,
                 _ => self.fault(None, cause),
             })?;
         const STEP: u64 = 1024;
@@ -203,8 +206,8 @@ impl RowSource for TypedSource<'_> {
         Ok(true)
     }
 
-    fn validate(&self) -> Result<()> {
-        self.sink.row.fault.clone().map_or(Ok(()), |why| Err(Error::Malformed(why)))
+    fn validate(&mut self) -> Result<()> {
+        self.sink.row.fault.take().map_or(Ok(()), Err)
     }
 
     fn field(&self, column: usize) -> Field<'_> {
@@ -224,7 +227,7 @@ impl RowSource for TypedSource<'_> {
             None => format!("row {number}"),
         };
         place.extend(column.map(|c| format!(", column {}", self.sink.columns[c].escape_debug())));
-        Error::Input { file: self.name.clone(), place, line, cause: Box::new(cause) }
+        cause.located(&self.name, place, line)
     }
 
     fn describe(&self) -> Vec<String> {

@@ -1,10 +1,9 @@
 use std::path::PathBuf;
 
-use quadrel::Error;
 use quadrel::formats::{Format, Import, Imported};
 
 use crate::arguments::Target;
-use crate::failure::{Failure, Outcome, counted};
+use crate::failure::{Failure, Outcome, counted, flag};
 use crate::reading::Reading;
 use crate::session::Session;
 
@@ -66,12 +65,7 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
     import = format.into_iter().fold(import, Import::format);
     let inputs = files.iter().map(|file| session.input(file)).collect::<Outcome<Vec<_>>>()?;
     let (summary, total) = session.create(&target.db, |tx| {
-        let summary = import.run(tx, &target.collection, inputs).map_err(|error| match &error {
-            Error::Input { place, .. } if place.ends_with(')') && !skip_bad => {
-                Failure::Refused(format!("{error}\n--skip-bad goes on without such rows"))
-            }
-            _ => error.into(),
-        })?;
+        let summary = import.run(tx, &target.collection, inputs)?;
         Ok((summary, tx.collection(&target.collection)?.len()))
     })?;
     report(&summary, total, &target.collection, session);
@@ -99,14 +93,16 @@ fn report(summary: &Imported, total: u64, collection: &str, session: &Session) {
     }
     session.tell(line);
     summary.readings.iter().for_each(|reading| session.tell(format_args!("read {reading}")));
-    summary.notes.iter().for_each(|note| session.tell(format_args!("note: {note}")));
+    summary.notes_with(flag).iter().for_each(|note| session.tell(format_args!("note: {note}")));
     if summary.empty > 0 {
         session
             .tell(format_args!("skipped {} with empty coordinates", counted(summary.empty, "row")));
     }
     if summary.bad > 0 {
         session.tell(format_args!("skipped {}:", counted(summary.bad, "bad row")));
-        summary.faults.iter().for_each(|fault| session.tell(format_args!("  {fault}")));
+        for fault in &summary.faults {
+            session.tell(format_args!("  {}", fault.message_with(flag)));
+        }
         let others = summary.bad - summary.faults.len() as u64;
         if others > 0 {
             session.tell(format_args!("  and {others} more"));

@@ -6,7 +6,7 @@ use super::notation::{
     NumberNotation, angle, is_coordinate, is_missing, is_wkt_point, srid, wkt_point,
 };
 use super::{Destination, PositionLocator};
-use crate::error::{Error, Result, choices};
+use crate::error::{Error, Result, Setting, choices};
 use crate::formats::Import;
 use crate::formats::import::crs::CrsKind;
 use crate::formats::import::input::quoted;
@@ -37,11 +37,10 @@ impl PositionChooser<'_> {
         let space = if geographic { Space::Geographic } else { Space::Planar(axes.len()) };
         space.validate()?;
         if axes.len() != space.dimensions() {
-            let reason = format_args!(
-                "geographic data has 2, not {}; name two with --coords, or give --planar",
-                axes.len()
-            );
-            return Err(Error::invalid("coordinates", reason));
+            let reason = format_args!("geographic data has 2, not {}", axes.len());
+            let settings = [Setting::Coordinates(Vec::new()), Setting::Geographic(false)];
+            return Err(Error::invalid("coordinates", reason)
+                .suggest("; name two with {}, or give {}", settings));
         }
         if let PositionLocator::Columns(columns) = &mut locator
             && geographic
@@ -51,16 +50,18 @@ impl PositionChooser<'_> {
         }
         match self.target {
             Some((existing, _)) if existing != space => {
-                let flag = match existing {
-                    Space::Geographic => "--geo",
-                    _ if existing.dimensions() != space.dimensions() => "--coords",
-                    Space::Planar(_) => "--planar",
+                let setting = match existing {
+                    Space::Geographic => Setting::Geographic(true),
+                    _ if existing.dimensions() != space.dimensions() => {
+                        Setting::Coordinates(Vec::new())
+                    }
+                    Space::Planar(_) => Setting::Geographic(false),
                 };
                 Err(Error::Malformed(format!(
-                    "the collection is {existing}, but the positions in {} are read as {space}; \
-                     settle it with {flag}, or use another collection",
+                    "the collection is {existing}, but the positions in {} are read as {space}",
                     locator.names(self.names).join(",")
-                )))
+                ))
+                .suggest("; settle it with {}, or use another collection", [setting]))
             }
             _ => Ok((space, locator)),
         }
@@ -263,11 +264,13 @@ impl PositionChooser<'_> {
         let number =
             name.trim().parse().ok().filter(|number| (1..=self.names.len()).contains(number));
         self.named(name).or(number.map(|number| number - 1)).ok_or_else(|| {
-            let advice = match self.preview.unnamed {
-                true => "; the file seems to have no header, so give its number from 1, or --header LINE",
-                false => "",
-            };
-            Error::Malformed(format!("there is no column named {} ({}){advice}", quoted(name), choices(self.names)))
+            let why =
+                format!("there is no column named {} ({})", quoted(name), choices(self.names));
+            if !self.preview.unnamed {
+                return Error::Malformed(why);
+            }
+            let advice = "; the file seems to have no header, so give its number from 1, or {}";
+            Error::Malformed(why).suggest(advice, [Setting::HeaderLine(None)])
         })
     }
 
@@ -276,10 +279,8 @@ impl PositionChooser<'_> {
             quoted(set.iter().map(|&c| &*self.names[c]).collect::<Vec<_>>().join(","))
         };
         let sets: Vec<_> = sets.take(8).map(name).collect();
-        Error::Malformed(format!(
-            "the position could be in {}; choose with --coords",
-            sets.join(" or in ")
-        ))
+        Error::Malformed(format!("the position could be in {}", sets.join(" or in ")))
+            .suggest("; choose with {}", [Setting::Coordinates(Vec::new())])
     }
 
     fn unnamed(&self) -> Error {
@@ -288,19 +289,23 @@ impl PositionChooser<'_> {
                 && text.starts_with("01")
                 && text.bytes().all(|byte| byte.is_ascii_hexdigit())
         };
-        Error::Malformed(match self.preview.unnamed {
-            _ if (0..self.names.len()).any(|column| self.mostly(column, is_wkb)) => {
-                "the geometry is in hexadecimal WKB; export it as WKT, with ST_AsEWKT".into()
-            }
-            true => "the file has no header; give the columns of the coordinates by number, as in \
-                     --coords 1,2, and add --geo if they are longitude and latitude"
-                .into(),
-            false => format!(
-                "no columns have the usual names of coordinates, such as lon,lat or x,y ({}); \
-                 name them with --coords A,B",
-                choices(self.names)
-            ),
-        })
+        if (0..self.names.len()).any(|column| self.mostly(column, is_wkb)) {
+            let why = "the geometry is in hexadecimal WKB; export it as WKT, with ST_AsEWKT";
+            return Error::Malformed(why.into());
+        }
+        let example = |columns: [&str; 2]| Setting::Coordinates(columns.map(String::from).into());
+        if self.preview.unnamed {
+            return Error::Malformed("the file has no header".into()).suggest(
+                "; give the columns of the coordinates by number with {}, and add {} if they are \
+                 longitude and latitude",
+                [example(["1", "2"]), Setting::Geographic(true)],
+            );
+        }
+        let why = format!(
+            "no columns have the usual names of coordinates, such as lon,lat or x,y ({})",
+            choices(self.names)
+        );
+        Error::Malformed(why).suggest("; name them with {}", [example(["A", "B"])])
     }
 }
 

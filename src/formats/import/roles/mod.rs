@@ -14,7 +14,7 @@ pub(crate) use notation::{is_coordinate, is_missing, is_wkt_point};
 use super::Import;
 use super::source::RowSource;
 use crate::columns::Schema;
-use crate::error::{Error, Result};
+use crate::error::{Error, Note, Result, Setting};
 use crate::geometry::{Position, Space};
 use crate::limits::DIMENSIONS;
 
@@ -119,8 +119,9 @@ impl ColumnRoles {
 
     /// The position in the current row, or `None` if a coordinate is empty.
     #[inline]
-    pub fn position(&mut self, source: &dyn RowSource) -> Result<Option<Position>> {
+    pub fn position(&mut self, source: &mut dyn RowSource) -> Result<Option<Position>> {
         source.validate().map_err(|cause| source.fault(None, cause))?;
+        let source = &*source;
         let mut values = [0.0; DIMENSIONS];
         let mut complete = true;
         match &self.locator {
@@ -174,11 +175,13 @@ impl ColumnRoles {
     }
 
     /// What a user should know of these choices.
-    pub fn notes(&self, import: &Import, source: &dyn RowSource) -> Vec<String> {
+    pub fn notes(&self, import: &Import, source: &dyn RowSource) -> Vec<Note> {
         let names = source.columns();
         let preview = source.preview();
-        let mut notes: Vec<_> =
-            (0..2).filter_map(|axis| self.hemispheres[axis].describe(names, axis)).collect();
+        let mut notes: Vec<_> = (0..2)
+            .filter_map(|axis| self.hemispheres[axis].describe(names, axis))
+            .map(Note::new)
+            .collect();
         if let (Space::Planar(2), None, &[x, y]) =
             (self.space, import.geographic, self.locator.columns())
         {
@@ -191,15 +194,16 @@ impl ColumnRoles {
                 && values(x).any(|value| value.abs() > 1.0 && value.fract() != 0.0)
             {
                 notes.push(
-                    "if the coordinates are longitude and latitude, import with --geo".into(),
+                    Note::new("if the coordinates are longitude and latitude")
+                        .suggest(", import with {}", [Setting::Geographic(true)]),
                 );
             }
         }
         if (0..names.len()).any(|column| names[column] == "id" && self.is_property(column)) {
-            notes.push(
-                "the column id is kept as id_2; --id id or --key id would name the points by it"
-                    .into(),
-            );
+            notes.push(Note::new("the column id is kept as id_2").suggest(
+                "; {} or {} would name the points by it",
+                [Setting::Id(Some("id".into())), Setting::Key(Some("id".into()))],
+            ));
         }
         notes
     }
@@ -210,10 +214,9 @@ impl ColumnRoles {
             (PositionLocator::Columns(columns), Error::OffTheGlobe { latitude, .. }) => {
                 source.fault(Some(columns[usize::from(latitude.abs() > 90.0)]), cause)
             }
-            (PositionLocator::Point { column, .. }, Error::OffTheGlobe { .. }) => {
-                let why = format!("{cause} (if these are not degrees, give --planar)");
-                source.fault(*column, Error::Malformed(why))
-            }
+            (PositionLocator::Point { column, .. }, Error::OffTheGlobe { .. }) => source
+                .fault(*column, Error::Malformed(cause.to_string()))
+                .suggest(" (if these are not degrees, give {})", [Setting::Geographic(false)]),
             _ => source.fault(None, cause),
         }
     }

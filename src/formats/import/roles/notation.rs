@@ -1,7 +1,7 @@
 //! How coordinates are written: decimal marks, degrees with minutes and seconds, and WKT points.
 
 use crate::columns::Value;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Setting};
 use crate::formats::import::source::Field;
 use crate::formats::import::typed::not_a_point;
 
@@ -102,9 +102,10 @@ impl NumberNotation {
             }
             ((Some(_), Some(comma)), Some(',')) => Some(comma),
             ((Some(_), Some(_)), None) if text.contains(',') => {
-                return Err(field.expected(
-                    "a number that reads one way only (settle the comma with --decimal , or --decimal .)",
-                ));
+                let marks = [',', '.'].map(Setting::DecimalMark);
+                return Err(field
+                    .expected("a number that reads one way only")
+                    .suggest("; settle the comma with {} or {}", marks));
             }
             ((point, comma), _) => point.or(comma),
         };
