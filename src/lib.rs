@@ -39,7 +39,7 @@
 //!
 //! | feature | adds |
 //! | --- | --- |
-//! | `text` | the `formats` module, with CSV, GeoJSON, JSON Lines, XYZ, TSPLIB and WKT |
+//! | `text` | the `formats` module, with CSV, GeoJSON, JSON Lines, PLY, XYZ, TSPLIB and WKT |
 //! | `parquet`, `flatgeobuf`, `las`, `gpx`, `npy` | that format; `formats` is all of them |
 //! | `plot` | `Plot`, which draws SVG and PNG |
 //! | `geo-types` | positions and polygons from that crate's types |

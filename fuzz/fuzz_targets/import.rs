@@ -7,7 +7,10 @@
 use quadrel::formats::{Export, Format, Header, Import, Input};
 use quadrel::{Collection, Database, Position};
 
-const SEEDS: [&str; 10] = [
+const SEEDS: [&str; 13] = [
+    "NS,LatD,LatM,lon,lon_min,EW,location\nS,41,30,12,15.5,W,\n,,,,,,\"(1.5, 2.5)\"\n",
+    "n\tx\ty\n\"a\t1\t2\nb\"\t3\t4\n\"c\\\"d\"\t5\t6\t\n",
+    "ply\nformat ascii 1.0\nelement vertex 1\nproperty float x\nproperty int y\nelement face 1\nproperty list uchar int v\nend_header\n1 2\n1 0\n",
     "sep=;\r\nTitle\r\nname;Latitude (N);Longitude (E);;\r\n\"a;\n\"\"b\";48,5;-2,25;;\r\n",
     "lat\tlon\tkey\n48°51'12.5\"N\tW 2 21.5\ta\n485112S\t002-21-30E\tb\n",
     "x,y,z,w\n\"1,234.5\",1 234,1e3,2\n",
@@ -33,6 +36,7 @@ fn import(flags: u8, file: &[u8]) {
         3 => Import::new().geographic(true).decimal_mark(','),
         4 => Import::new().id("1").key("key").weight("2"),
         5 => Import::new().header(Header::Absent).delimiter(' ').encoding("shift_jis"),
+        6 => Import::new().quote(None),
         _ => Import::new(),
     };
     let db = Database::in_memory().unwrap();

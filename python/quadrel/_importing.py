@@ -8,7 +8,7 @@ import numpy as np
 
 from . import _arguments, _native
 from ._arguments import Floats
-from ._results import Imported
+from ._results import Imported, unpack
 from ._writing import store
 from .errors import InputError, InvalidArgumentError
 
@@ -21,6 +21,7 @@ _SAMPLE: dict[str, Any] = dict.fromkeys(["id", "key", "weight", "decimal"]) | {
     "format": "csv",
     "encoding": "utf-8",
     "delimiter": ",",
+    "quote": '"',
     "header": 1,
 }
 
@@ -67,6 +68,8 @@ def frame(
             f"the frame is {spaces[located.geo]}, and the collection {spaces[about['geo']]}"
         )
     whole = ~np.isnan(located.positions).any(axis=1)
+    if len(table) and not whole.any():
+        raise InputError(f"no row of the frame has a position in {', '.join(located.columns)}")
     positions, rest = located.positions[whole], located.rest[whole]
     ids, keys, weights = (None if name is None else table[name][whole] for name in roles.values())
     rest = rest.drop(columns=[name for name in roles.values() if name in rest])
@@ -157,12 +160,12 @@ def _by_columns(
     names = None if coords is None else list(map(str, coords))
     _require(table, names or [])
     sample = table[names or [name for name in table if name not in roles.values()]]
-    text = sample.iloc[:: max(1, len(table) // 1000)].to_csv(index=False)
+    # Each column's first value is among the rows, so that a sparse one does not seem empty.
+    rows = np.arange(0, len(table), max(1, len(table) // 1000))
+    if len(table) and len(sample.columns):
+        rows = np.union1d(rows, sample.notna().to_numpy().argmax(axis=0))
     reading = _SAMPLE | {"coords": names, "geo": geo}
-    scratch = _native.Database(None, None).begin(True)
-    if about:
-        scratch.create("frame", None if about["geo"] else about["dimensions"])
-    found = files(scratch, "frame", [("the frame", text)], reading)
+    found, sampled = _import_rows(sample.iloc[rows], reading, about)
     # The import trims the names that it reports.
     columns = [{name.strip(): name for name in sample}.get(name, name) for name in found.coords]
     _require(table, columns)
@@ -171,6 +174,29 @@ def _by_columns(
     except (TypeError, ValueError) as cause:
         raise InputError(f"the columns {columns} must hold numbers: {cause}") from None
     positions = _arguments.floats(positions, "positions")
+    # Other columns may add minutes or a hemisphere, or stand in for empty coordinates. The
+    # tolerance is for floats of 32 bits, which are written with fewer digits.
+    read = ~np.isnan(sampled).any(axis=1)
+    if not np.allclose(positions[rows][read], sampled[read], rtol=1e-6, atol=0):
+        found, positions = _import_rows(sample, reading | {"skip_bad": False}, about)
     return _Located(
         positions, found.geo, columns, columns, table.drop(columns=columns), found.notes
     )
+
+
+def _import_rows(
+    table: Any, reading: dict[str, Any], about: "_native.Description | None"
+) -> tuple[Imported, Floats]:
+    """Imports rows as CSV into scratch memory. A row that gives no point has NaN."""
+    scratch = _native.Database(None, None).begin(True)
+    if about:
+        scratch.create("frame", None if about["geo"] else about["dimensions"])
+    number = "row"
+    while number in table:
+        number += "_"
+    text = table.assign(**{number: np.arange(len(table))}).to_csv(index=False)
+    found = files(scratch, "frame", [("the frame", text)], reading | {"id": number})
+    rows, points, _ = unpack(_native.points(scratch.handle("frame"), None))
+    positions = np.full((len(table), points.shape[1]), np.nan)
+    positions[rows] = points
+    return found, positions

@@ -106,16 +106,18 @@ class Transaction(Catalog):
         delimiter: str | None = None,
         decimal: str | None = None,
         header: int | None = None,
+        quote: str | None = None,
     ) -> Imported:
         """Loads one file or several into a collection, which is made if it is missing.
 
-        It reads CSV, GeoJSON, JSON Lines, Parquet, FlatGeobuf, LAS, LAZ, GPX, .npy, XYZ
-        and TSPLIB, as `quadrel import` does. `id`, `key` and `weight` name columns;
+        It reads CSV, GeoJSON, JSON Lines, Parquet, FlatGeobuf, LAS, LAZ, GPX, .npy, PLY,
+        XYZ and TSPLIB, as `quadrel import` does. `id`, `key` and `weight` name columns;
         without `id`, rows are numbered from 1, or on from the highest id. Other columns
         become properties. `skip_bad` leaves out malformed rows.
 
         The other arguments override guesses. `coords` has the names of columns, or their
-        numbers from 1. `header` is the number of its line, or 0 if there is none.
+        numbers from 1. `header` is the number of its line, or 0 if there is none. `quote`
+        is the character around fields, or "none" if quotes are ordinary text.
         """
         paths = [path] if isinstance(path, str | os.PathLike) else list(path)
         reading = {
@@ -128,6 +130,7 @@ class Transaction(Catalog):
             "format": format,
             "encoding": encoding,
             "delimiter": delimiter,
+            "quote": quote,
             "decimal": decimal,
             "header": None if header is None else _arguments.whole(header, "header"),
         }

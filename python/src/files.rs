@@ -7,7 +7,7 @@ use quadrel::formats::{Export, Header, Import, Input};
 use quadrel::{Error, Plot, Space};
 
 use crate::arrays::Array;
-use crate::failure::{Outcome, argument};
+use crate::failure::{Failure, Outcome, argument};
 use crate::session::{Handle, Session};
 use crate::work::Effort;
 
@@ -23,6 +23,8 @@ pub struct Reading {
     format: Option<String>,
     encoding: Option<String>,
     delimiter: Option<char>,
+    /// One character, or `none`.
+    quote: Option<String>,
     decimal: Option<char>,
     /// 0 stands for none.
     header: Option<u64>,
@@ -68,6 +70,8 @@ pub fn import_files(
     import = format.into_iter().fold(import, Import::format);
     import = reading.encoding.into_iter().fold(import, Import::encoding);
     import = reading.delimiter.into_iter().fold(import, Import::delimiter);
+    import =
+        reading.quote.as_deref().map(quote).transpose()?.into_iter().fold(import, Import::quote);
     import = reading.decimal.into_iter().fold(import, Import::decimal_mark);
     import = reading.header.into_iter().map(header).fold(import, Import::header);
     let summary = Effort::Long.run(py, &session.monitor, || {
@@ -98,6 +102,16 @@ pub fn import_files(
 
         faults: summary.faults.iter().map(|fault| fault.message_with(argument)).collect(),
     })
+}
+
+fn quote(text: &str) -> Outcome<Option<char>> {
+    match text.parse() {
+        _ if text == "none" => Ok(None),
+        Ok(quote) => Ok(Some(quote)),
+        Err(_) => {
+            Err(Failure::invalid(format!("quote is {text:?}; give one character, or \"none\"")))
+        }
+    }
 }
 
 #[pyfunction]

@@ -78,6 +78,17 @@ def test_text_from_a_file_that_looks_like_a_flag_is_quoted_as_it_is(db, tmp_path
         tx.import_file(tmp_path / "flag.csv")
 
 
+def test_the_quote_can_be_given(db, tmp_path):
+    (tmp_path / "a.tsv").write_text('x\ty\tn\n1\t2\t"a\n3\t4\tb\n')
+    with db.write() as tx:
+        with pytest.raises(errors.InputError, match='quote="none"'):
+            tx.import_file(tmp_path / "a.tsv")
+        with pytest.raises(errors.InvalidArgumentError, match="one character"):
+            tx.import_file(tmp_path / "a.tsv", quote="never")
+        assert tx.import_file(tmp_path / "a.tsv", quote="none").inserted == 2
+    assert db["points"].get(1).properties == {"n": '"a'}
+
+
 def test_an_export_does_not_replace_the_database(tmp_path):
     with quadrel.open(tmp_path / "db") as db, db.write() as tx:
         points = tx.create_collection()

@@ -88,6 +88,8 @@ def test_the_system_of_a_geometry_gives_the_space(db, crs, position, properties)
         (pd.DataFrame({"x": [1], "y": [2]}), {"key": "name"}, "no column 'name'"),
         (pd.DataFrame({"x": [1, 2], "y": ["3", "north"]}), {}, "numbers"),
         (pd.DataFrame({"lon": [1, 2], "lat": [3, 95]}), {"geo": True}, "latitude 95"),
+        (pd.DataFrame({"x": [None], "y": [2]}), {}, "no row has a position"),
+        (geopandas.GeoDataFrame(geometry=[shapely.Point()]), {}, "no row of the frame"),
         (geopandas.GeoDataFrame(geometry=[shapely.box(0, 0, 1, 1)]), {}, "Polygon"),
     ],
 )
@@ -100,3 +102,16 @@ def test_a_refused_frame_leaves_no_collection(db, frame, options, message):
 def test_projected_points_do_not_join_geographic_ones(db, airports):
     with db.write() as tx, pytest.raises(errors.InputError, match="planar"):
         tx.import_frame(airports.to_geoframe([1]).to_crs(3857))
+
+
+def test_a_frame_takes_minutes_and_hemispheres_from_other_columns(db):
+    row = {"lat": 41, "lat_min": 30, "lon": 12, "lon_min": 15, "EW": "W"}
+    with db.write() as tx:
+        tx.import_frame(pd.DataFrame([row] * 2500))
+    assert db["points"].get(2500).position == (-12.25, 41.5)
+
+
+def test_a_large_frame_with_one_position_is_not_taken_for_empty(db):
+    frame = pd.DataFrame({"lon": [None, 1.5] + [None] * 5000, "lat": [None, 2.5] + [None] * 5000})
+    with db.write() as tx:
+        assert tx.import_frame(frame).inserted == 1

@@ -118,6 +118,11 @@ impl Note {
         Self { text: text.into(), remedy: Remedy::default() }
     }
 
+    /// Begins the note with the name of its file.
+    pub fn about(self, file: &str) -> Self {
+        Self { text: format!("{file}: {}", self.text), ..self }
+    }
+
     /// See [`Remedy::push`].
     pub fn suggest<const N: usize>(
         mut self,

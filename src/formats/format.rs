@@ -39,10 +39,12 @@ pub enum Format {
     Xyz,
     /// `tsplib`: a TSPLIB node list, which is only read.
     Tsplib,
+    /// `ply`: the vertices of a PLY file, in text or binary, which is only read.
+    Ply,
 }
 
 /// Each format with its title, and its name followed by its other extensions.
-const FORMATS: [(Format, &str, &[&str]); 13] = [
+const FORMATS: [(Format, &str, &[&str]); 14] = [
     (Format::Table, "a table", &["table"]),
     (Format::Csv, "CSV", &["csv"]),
     (Format::JsonLines, "JSON Lines", &["jsonl", "ndjson"]),
@@ -56,6 +58,7 @@ const FORMATS: [(Format, &str, &[&str]); 13] = [
     (Format::Npy, "NumPy", &["npy"]),
     (Format::Xyz, "XYZ", &["xyz", "pts"]),
     (Format::Tsplib, "TSPLIB", &["tsplib", "tsp"]),
+    (Format::Ply, "PLY", &["ply"]),
 ];
 
 impl Format {

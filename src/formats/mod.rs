@@ -36,6 +36,7 @@ mod las;
 mod npy;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod ply;
 mod polygons;
 mod tsplib;
 #[cfg(any(feature = "flatgeobuf", feature = "parquet"))]

@@ -11,6 +11,7 @@ use crate::formats::import::binary::{
     NumberType, cut_short, damaged, date, guarded, hex, timestamp,
 };
 use crate::formats::import::crs::CrsKind;
+use crate::formats::import::source::OwnedField;
 use crate::formats::import::typed::{RowSink, TypedReader};
 use crate::limits::{self, DIMENSIONS, RECORD_BYTES};
 
@@ -88,7 +89,7 @@ impl NpyReader {
             None => return Err(cut_short(FORMAT)),
             // Saving twice to one open file does this.
             Some(bytes) if bytes < room => {
-                sink.note(format!("{} bytes after the array were not read", room - bytes));
+                sink.describe(format!("{} bytes after the array were not read", room - bytes));
             }
             Some(_) => {}
         }
@@ -139,7 +140,16 @@ impl TypedReader for NpyReader {
             }
             ArrayContent::Records(columns) => {
                 for (column, offset, dtype) in columns {
-                    match value_of(dtype, &self.row[*offset..]) {
+                    let bytes = &self.row[*offset..];
+                    if let DType::Plain(kind) = dtype
+                        && let Some(number) = float32(kind, bytes)
+                    {
+                        if !number.is_nan() {
+                            sink.set_field(*column, OwnedField::Float32(number));
+                        }
+                        continue;
+                    }
+                    match value_of(dtype, bytes) {
                         Value::Null => {}
                         value => sink.set(*column, value),
                     }
@@ -243,10 +253,16 @@ fn bits(kind: &TypeStr, bytes: &[u8]) -> u64 {
 
 /// A coordinate keeps its exact value, which is what `astype('float64')` gives.
 fn coordinate(kind: &TypeStr, bytes: &[u8]) -> f64 {
-    match (kind.type_char(), bytes.len()) {
-        (TypeChar::Float, 4) => f32::from_bits(bits(kind, bytes) as u32).into(),
-        _ => scalar(kind, bytes).as_f64().unwrap_or(f64::NAN),
+    match float32(kind, bytes) {
+        Some(number) => number.into(),
+        None => scalar(kind, bytes).as_f64().unwrap_or(f64::NAN),
     }
+}
+
+/// The number at the start of `bytes`, if it is a 32-bit float.
+fn float32(kind: &TypeStr, bytes: &[u8]) -> Option<f32> {
+    let is_float32 = kind.type_char() == TypeChar::Float && kind.size_field() == 4;
+    is_float32.then(|| f32::from_bits(bits(kind, &bytes[..4]) as u32))
 }
 
 /// The value at the start of `bytes`.

@@ -43,7 +43,7 @@ pub(crate) fn open<'a>(
     let geographic = matches!(&*nodes.weights, "GEO" | "GEOM");
     sink.expect_geometry(if geographic { CrsKind::Geographic } else { CrsKind::Planar });
     if nodes.weights == "GEO" {
-        sink.note("degrees and minutes".into());
+        sink.describe("degrees and minutes".into());
     }
     Ok(Box::new(nodes))
 }

@@ -151,3 +151,34 @@ fn statistics_are_written_in_the_order_that_every_reader_knows() {
     let orders = file.metadata().file_metadata().column_orders().unwrap();
     assert_eq!(orders[3..], [ColumnOrder::TYPE_DEFINED_ORDER(SortOrder::SIGNED); 4]);
 }
+
+#[test]
+fn coordinates_and_ids_of_32_bits_are_stored_bit_for_bit() {
+    let columns = "required float x; required float y; required float n; required float mag;";
+    let numbers = [67_108_872.0, 0.1, 67_108_872.0, 0.1];
+    let leaves: Vec<_> = numbers.chunks(1).map(Leaf::Numbers).collect();
+    let shell = Shell::new();
+    shell.write("in.parquet", file(columns, None, &leaves));
+    shell.out("import db in.parquet --id n");
+    assert_eq!(shell.out("export db"), "id,x,y,mag\n67108872,67108872,0.10000000149011612,0.1\n");
+}
+
+/// pyarrow wrote these. The first has a list of 60,000,000 zeros in its one row, the second has
+/// 9,000,000 in its second row, and the third has 100,000 copies of a text of 100,000 bytes.
+#[test]
+fn a_small_file_with_a_huge_list_is_refused_before_the_list_is_built() {
+    let files: [(&[u8], _); 3] = [
+        (include_bytes!("inputs/long-list.parquet"), "60000000, and the limit is 8388608"),
+        (include_bytes!("inputs/long-list-v2.parquet"), "9000000, and the limit is 8388608"),
+        (
+            include_bytes!("inputs/repeated-text.parquet"),
+            "10000000000, and the limit is 1073741824",
+        ),
+    ];
+    for (bytes, limit) in files {
+        let shell = Shell::new();
+        shell.write("in.parquet", bytes);
+        shell.run("import db in.parquet").ends(1, &["lists of a Parquet row", limit]);
+        assert_eq!(shell.files(), ["in.parquet"]);
+    }
+}

@@ -9,6 +9,8 @@ mod formats_clouds;
 mod formats_gpx;
 mod formats_outside;
 mod formats_parquet;
+mod formats_ply;
+mod guesses;
 mod import;
 mod keys;
 mod library;

@@ -1,4 +1,5 @@
-//! A file ten times as large imports in the same memory.
+//! A file ten times as large imports in the same memory, and a long row in a small multiple of its
+//! size.
 
 #![cfg(target_os = "linux")]
 
@@ -48,5 +49,21 @@ fn a_file_ten_times_as_large_imports_in_the_same_memory() {
     for ((extension, small), (_, large)) in peaks[0].into_iter().zip(peaks[1]) {
         println!("{extension}: {small} KiB, and {large} KiB for ten times the rows");
         assert!(small > 0 && large < small + (8 << 10), "{extension}");
+    }
+}
+
+#[test]
+fn a_long_row_of_json_takes_a_small_multiple_of_its_size() {
+    const ROW_KIB: u64 = 14 << 10;
+    let zeros = "0,".repeat(ROW_KIB as usize * 512);
+    let point = r#""geometry":{"type":"Point","coordinates":[1,2]}"#;
+    for row in [
+        format!(r#"{{"x":1,"v":[{zeros}7],"y":2}}"#),
+        format!(r#"{{"type":"Feature","properties":{{"v":{{"w":[{zeros}7]}}}},{point}}}"#),
+    ] {
+        let shell = Shell::new();
+        shell.write("in.json", row);
+        let peak = peak(&shell, "import db in.json --memory 16M");
+        assert!(peak > 0 && peak < 12 * ROW_KIB, "{peak} KiB");
     }
 }

@@ -214,3 +214,15 @@ fn formulas_are_escaped_only_on_request() {
     let escaped = "id,x,y,'=h,b,c,d,e\n1,-1,2,'=1+1,-5.5,' @x,\"a;=1\",'-\n";
     assert_eq!(shell.out("export db --escape-formulas"), escaped);
 }
+
+#[test]
+fn a_long_row_of_json_reads_as_a_short_one_does() {
+    let list = format!(r#"[{}{{"k":[null,"é"]}}]"#, "-1.5,7,".repeat(20_000));
+    let members = format!(r#""a":1,"v":{list},"b":{{"c":{list}}},"d":true"#);
+    for text in [feature("1,2", &members), format!(r#"{{"lon":1,{members},"lat":2}}"#)] {
+        let expected = format!("{{\"id\":1,\"lon\":1,\"lat\":2,{members}}}\n");
+        assert!(Shell::with(&text, "").out("export db --format jsonl") == expected);
+    }
+    let many = feature(&vec!["[1,2]"; 20_000].join(","), "").replace("Point", "MultiPoint");
+    refused(many, &["a MultiPoint"]);
+}

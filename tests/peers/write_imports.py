@@ -35,7 +35,7 @@ def check_pyarrow():
     visit = pa.struct([("n", pa.int8()), ("at", pa.list_(instant))])
     columns = {
         "lon": (Decimal("-46.6333"), pa.decimal128(38, 18), -46.6333),
-        "lat": (-23.55, pa.float32(), -23.55),
+        "lat": (-23.55, pa.float32(), float(np.float32(-23.55))),
         "wide": (Decimal(wide), pa.decimal256(50, 2), wide),
         "count": (2**64 - 1, pa.uint64(), 2**64 - 1),
         "clock": (noon.time(), pa.time64("ns"), "12:00:01.0005"),
@@ -81,7 +81,7 @@ def check_geopandas():
 def check_numpy():
     for index, name in enumerate(["año", "名前"]):
         fields = [("lat", ">f4"), ("lon", "f8"), (name, "U5"), ("day", "M8[D]")]
-        row = (48.1, 2.5, "Łódź", "1900-03-01")
+        row = (float(np.float32(48.1)), 2.5, "Łódź", "1900-03-01")
         np.save(f"{index}.npy", np.array([row], np.dtype(fields, align=True)))
         check(f"{index}.npy", dict(zip(["lat", "lon", name, "day"], row)))
 

@@ -14,6 +14,9 @@ pub struct Reading {
     /// What separates fields: a character, tab, or space for any run of blanks
     #[arg(long, value_name = "CHAR", value_parser = delimiter)]
     delimiter: Option<char>,
+    /// What quotes fields: a character, or none if quotes are ordinary text [default: "]
+    #[arg(long, value_name = "CHAR|none", value_parser = quote)]
+    quote: Option<Quote>,
     /// The decimal mark of coordinates and weights
     #[arg(long, value_name = "MARK", value_parser = [".", ","])]
     decimal: Option<String>,
@@ -21,6 +24,10 @@ pub struct Reading {
     #[arg(long, value_name = "LINE", value_parser = header)]
     header: Option<Header>,
 }
+
+/// The value of `--quote`. It has a type of its own since clap gives a meaning to a nested `Option`.
+#[derive(Clone, Copy)]
+struct Quote(Option<char>);
 
 impl Reading {
     pub fn import(&self) -> Import {
@@ -30,6 +37,7 @@ impl Reading {
         }
         import = self.encoding.iter().fold(import, Import::encoding);
         import = self.delimiter.into_iter().fold(import, Import::delimiter);
+        import = self.quote.into_iter().map(|quote| quote.0).fold(import, Import::quote);
         import =
             self.decimal.iter().flat_map(|mark| mark.chars()).fold(import, Import::decimal_mark);
         self.header.into_iter().fold(import, Import::header)
@@ -41,6 +49,13 @@ fn delimiter(text: &str) -> Result<char, &'static str> {
         "tab" | "\\t" => Ok('\t'),
         "space" => Ok(' '),
         _ => text.parse().map_err(|_| "expected one character, tab or space"),
+    }
+}
+
+fn quote(text: &str) -> Result<Quote, &'static str> {
+    match text {
+        "none" => Ok(Quote(None)),
+        _ => text.parse().map(Some).map(Quote).map_err(|_| "expected one character, or none"),
     }
 }
 

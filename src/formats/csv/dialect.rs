@@ -3,7 +3,8 @@
 //! Each delimiter is tried. The winner gives a header that names coordinates, above rows of the
 //! header's width. Failing that, it gives rows of one width.
 
-use super::tokenizer::{BLANKS, Tokenizer};
+use super::quoting::{BLANKS, Escape, Quoting};
+use super::tokenizer::Tokenizer;
 use crate::formats::import::roles::{best_fit, is_coordinate, is_missing, is_wkt_point, same_name};
 use crate::formats::import::stream::InputStream;
 use crate::formats::{Header, Import};
@@ -24,37 +25,43 @@ pub struct Dialect {
 pub struct SampleRow {
     pub line: u64,
     pub fields: Vec<String>,
+    pub quoted: Vec<bool>,
     pub comment: bool,
+    /// How the file has escaped quotes up to this row, if it has.
+    pub usual_escape: Option<Escape>,
 }
 
-/// The first rows of `head`, which is the whole file if it is `complete`.
-pub fn split(
-    head: &[u8],
-    complete: bool,
-    delimiter: u8,
-    from_line: u64,
-    most: usize,
-) -> Vec<SampleRow> {
-    let mut rows = Tokenizer::new(InputStream::new(String::new(), head), delimiter);
-    let mut found = Vec::new();
-    // A fault is reported when its row is read in earnest.
-    while found.len() < most && rows.advance().unwrap_or(false) {
-        if rows.line >= from_line && rows.reach > 0 {
-            let fields = (0..).map_while(|column| rows.field(column));
-            let fields = fields.map(|field| String::from_utf8_lossy(field).into_owned()).collect();
-            found.push(SampleRow { line: rows.line, fields, comment: rows.comment });
+/// The start of a file.
+pub struct TextHead<'a> {
+    pub bytes: &'a [u8],
+    /// Whether it is the whole file. Otherwise its last row may be cut short.
+    pub complete: bool,
+    pub quoting: Quoting,
+}
+
+impl TextHead<'_> {
+    /// Up to `most` rows that have text, from a line on.
+    pub fn rows(&self, delimiter: u8, from_line: u64, most: usize) -> Vec<SampleRow> {
+        let stream = InputStream::new(String::new(), self.bytes);
+        let mut tokenizer = Tokenizer::new(stream, delimiter, self.quoting);
+        let mut found = Vec::new();
+        // A fault is reported when its row is read in earnest.
+        while found.len() < most && tokenizer.advance().unwrap_or(false) {
+            if tokenizer.line >= from_line && tokenizer.filled_width > 0 {
+                found.push(SampleRow::current(&tokenizer));
+            }
         }
+        if !self.complete && (2..most).contains(&found.len()) {
+            found.pop();
+        }
+        found
     }
-    if !complete && (2..most).contains(&found.len()) {
-        found.pop();
-    }
-    found
 }
 
 impl Dialect {
     /// `axes` are names that the coordinates may have besides the usual ones.
-    pub fn detect(head: &[u8], complete: bool, import: &Import, axes: &[String]) -> Self {
-        let declared = declared_delimiter(head);
+    pub fn detect(head: &TextHead, import: &Import, axes: &[String]) -> Self {
+        let declared = declared_delimiter(head.bytes);
         let given = import.delimiter.map(|delimiter| delimiter as u8).or(declared);
         let from_line = match import.header {
             Some(Header::Line(line)) => line,
@@ -62,7 +69,15 @@ impl Dialect {
         };
         let delimiters = given.as_ref().map_or(&DELIMITERS[..], std::slice::from_ref);
         let trials = delimiters.iter().rev().map(|&delimiter| {
-            let rows = split(head, complete, delimiter, from_line, ROWS);
+            let mut rows = head.rows(delimiter, from_line, ROWS);
+            // A stray quote in the second row hides all the others. The delimiter must not lose by
+            // that, so they are judged with their quotes as text.
+            if let [first] = &rows[..]
+                && head.complete
+            {
+                let unquoted = TextHead { quoting: Quoting::None, ..*head };
+                rows.extend(unquoted.rows(delimiter, first.line + 1, ROWS));
+            }
             let trial = DelimiterTrial { rows: &rows, import, axes };
             let (first, has_header) = trial.start();
             let line = rows.get(first).map_or(from_line, |row| row.line);
@@ -82,26 +97,44 @@ fn declared_delimiter(head: &[u8]) -> Option<u8> {
 }
 
 impl SampleRow {
+    pub fn current(tokenizer: &Tokenizer) -> Self {
+        let fields = (0..).map_while(|column| tokenizer.field(column));
+        let fields: Vec<_> =
+            fields.map(|field| String::from_utf8_lossy(field).into_owned()).collect();
+        Self {
+            line: tokenizer.line,
+            quoted: (0..fields.len()).map(|column| tokenizer.is_quoted(column)).collect(),
+            fields,
+            comment: tokenizer.comment,
+            usual_escape: tokenizer.usual_escape,
+        }
+    }
+
+    /// Whether it has what a position takes: two numbers, or WKT.
+    pub fn has_position(&self) -> bool {
+        !self.comment && (self.numbers().len() >= 2 || self.has_point())
+    }
+
     /// The width without trailing empty fields.
-    pub fn reach(&self) -> usize {
+    pub fn filled_width(&self) -> usize {
         self.fields.iter().rposition(|field| !field.trim().is_empty()).map_or(0, |last| last + 1)
     }
 
     fn fits(&self, other: &Self) -> bool {
-        self.reach().max(other.reach()) <= self.fields.len().min(other.fields.len())
+        self.filled_width().max(other.filled_width()) <= self.fields.len().min(other.fields.len())
     }
 
     pub fn has_number(&self, column: usize) -> bool {
         self.fields.get(column).is_some_and(|field| is_coordinate(field))
     }
 
-    fn has_word(&self, column: usize) -> bool {
+    pub fn has_word(&self, column: usize) -> bool {
         self.fields
             .get(column)
             .is_some_and(|f| !f.trim().is_empty() && !is_coordinate(f) && !is_missing(f))
     }
 
-    fn numbers(&self) -> Vec<usize> {
+    pub fn numbers(&self) -> Vec<usize> {
         (0..self.fields.len()).filter(|&column| self.has_number(column)).collect()
     }
 
@@ -132,14 +165,14 @@ impl DelimiterTrial<'_> {
             return (header, true);
         }
         let Some(data) = data else {
-            let wide = |&at: &usize| self.rows[at].reach() > 1 && self.is_regular(at);
+            let wide = |&at: &usize| self.rows[at].filled_width() > 1 && self.is_regular(at);
             return ((0..self.rows.len()).find(wide).unwrap_or(0), true);
         };
         // Above the first sound row there may be bad ones, which must not pass for titles.
         let columns = self.numbered(&self.rows[data]).unwrap_or_else(|| self.rows[data].numbers());
         let mut first = data;
         for (at, row) in self.rows[..data].iter().enumerate().rev() {
-            if row.comment || row.reach() < 2 {
+            if row.comment || row.filled_width() < 2 {
                 break;
             }
             if columns.iter().any(|&column| row.has_number(column)) {
@@ -210,14 +243,16 @@ impl DelimiterTrial<'_> {
         2 * below().filter(|row| row.fits(&self.rows[at])).count() >= below().count()
     }
 
-    /// What speaks for the delimiter, the weightiest first.
+    /// What speaks for the delimiter. The arrays of two trials compare in order, so the strongest
+    /// evidence comes first.
     fn merit(&self, first: usize, has_header: bool) -> [bool; 5] {
         let Some(row) = self.rows.get(first) else { return [false; 5] };
         let regular = self.is_regular(first);
         let wide = row.fields.len() > 1;
         let named = has_header && self.names_coordinates(first);
         let data = (first + usize::from(has_header)..self.rows.len()).find(|&at| self.is_data(at));
-        let numeric = data.is_some_and(|at| self.rows[at].numbers().len() == self.rows[at].reach());
+        let numeric =
+            data.is_some_and(|at| self.rows[at].numbers().len() == self.rows[at].filled_width());
         [
             named && regular,
             named,

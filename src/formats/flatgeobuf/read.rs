@@ -11,10 +11,11 @@ use flatgeobuf::{
 use super::{MAGIC, PLANAR};
 use crate::columns::Value;
 use crate::error::{Error, Result};
-use crate::formats::from_json;
 use crate::formats::import::binary::{NumberType, cut_short, damaged, guarded, hex};
 use crate::formats::import::crs::CrsKind;
+use crate::formats::import::source::OwnedField;
 use crate::formats::import::typed::{RowSink, TypedReader, not_a_point};
+use crate::formats::json::bounded::json_field;
 use crate::formats::vertex::{FeaturePoint, type_name};
 use crate::limits::{self, RECORD_BYTES};
 
@@ -110,8 +111,8 @@ impl FlatGeobufReader {
         while let Some((&index, rest)) = bytes.split_first_chunk() {
             bytes = rest;
             let field = columns.get(usize::from(u16::from_le_bytes(index)));
-            match field.and_then(|&(column, kind)| Some((column, take_value(&mut bytes, kind)?))) {
-                Some((column, value)) => sink.set(column, value),
+            match field.and_then(|&(column, kind)| Some((column, take_field(&mut bytes, kind)?))) {
+                Some((column, field)) => sink.set_field(column, field),
                 None => {
                     sink.reject(damaged(FORMAT, "the properties of a feature make no sense"));
                     break;
@@ -167,9 +168,11 @@ fn vertex_of(shape: &Geometry, declared: GeometryType) -> Result<FeaturePoint> {
     }
 }
 
-fn take_value(bytes: &mut &[u8], kind: ColumnType) -> Option<Value> {
+fn take_field(bytes: &mut &[u8], kind: ColumnType) -> Option<OwnedField> {
     let (number, size) = match kind {
-        ColumnType::Bool => return Some(Value::Bool(*bytes.split_off_first()? != 0)),
+        ColumnType::Bool => {
+            return Some(OwnedField::Value(Value::Bool(*bytes.split_off_first()? != 0)));
+        }
         ColumnType::Byte => (NumberType::Signed, 1),
         ColumnType::UByte => (NumberType::Unsigned, 1),
         ColumnType::Short => (NumberType::Signed, 2),
@@ -184,13 +187,17 @@ fn take_value(bytes: &mut &[u8], kind: ColumnType) -> Option<Value> {
             let length = u32::from_le_bytes(bytes.split_off(..4)?.try_into().ok()?);
             let content = bytes.split_off(..length as usize)?;
             let text = || std::str::from_utf8(content).ok();
-            return match kind {
-                ColumnType::String | ColumnType::DateTime => text().map(Value::from),
-                ColumnType::Json => text().map(|text| from_json(text).unwrap_or(text.into())),
-                ColumnType::Binary => Some(hex(content).into()),
-                _ => None,
-            };
+            if kind == ColumnType::Json
+                && let Some(field) = text().and_then(json_field)
+            {
+                return Some(field);
+            }
+            return Some(OwnedField::Value(match kind {
+                ColumnType::String | ColumnType::DateTime | ColumnType::Json => text()?.into(),
+                ColumnType::Binary => hex(content).into(),
+                _ => return None,
+            }));
         }
     };
-    Some(number.value(bytes.split_off(..size)?))
+    Some(number.field(bytes.split_off(..size)?))
 }

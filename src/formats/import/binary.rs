@@ -7,6 +7,7 @@ use std::fmt::{Display, Write};
 use std::io::ErrorKind;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use super::source::OwnedField;
 use crate::columns::Value;
 use crate::error::{Error, Result};
 
@@ -46,21 +47,23 @@ pub(crate) enum NumberType {
 
 impl NumberType {
     /// Reads 1 to 8 bytes, least significant first. A float has 4 or 8.
-    pub fn value(self, bytes: &[u8]) -> Value {
+    pub fn field(self, bytes: &[u8]) -> OwnedField {
         let bits = bytes.iter().rev().fold(0, |bits, &byte| bits << 8 | u64::from(byte));
         let unused = 64 - 8 * bytes.len();
-        match self {
+        OwnedField::Value(match self {
             Self::Signed => ((bits << unused) as i64 >> unused).into(),
             Self::Unsigned => bits.into(),
-            Self::Float if bytes.len() == 4 => shortest(f32::from_bits(bits as u32)),
+            Self::Float if bytes.len() == 4 => {
+                return OwnedField::Float32(f32::from_bits(bits as u32));
+            }
             Self::Float => f64::from_bits(bits).into(),
-        }
+        })
     }
-}
 
-/// The number that a 32-bit float prints as: 0.1, not 0.10000000149011612.
-pub(crate) fn shortest(number: f32) -> Value {
-    Value::Float(zmij::Buffer::new().format(number).parse().unwrap_or(number.into()))
+    /// As [`field`](Self::field), for a number that cannot be a coordinate.
+    pub fn value(self, bytes: &[u8]) -> Value {
+        self.field(bytes).into_value()
+    }
 }
 
 pub(crate) fn hex(bytes: &[u8]) -> String {

@@ -12,13 +12,36 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, W
 
 use super::input::quoted;
 use super::stream::{InputStream, blame};
-use crate::error::{Error, Result, Setting};
+use crate::error::{Error, Note, Result, Setting};
 
 /// How much text an encoding is judged by.
 const EVIDENCE: usize = 1 << 17;
 
-/// The encoding of a stream, once it is known.
-pub(crate) type DetectedEncoding = Rc<Cell<Option<&'static Encoding>>>;
+/// What is known of a stream's encoding. The decoder fills it in as it goes.
+#[derive(Default)]
+pub(crate) struct DetectedEncoding {
+    pub encoding: Cell<Option<&'static Encoding>>,
+    /// How many accents of UTF-8 there are in text that was guessed to be Windows-1252.
+    utf8_accents: Cell<usize>,
+}
+
+impl DetectedEncoding {
+    pub fn note(&self) -> Option<Note> {
+        let count = self.utf8_accents.get();
+        let text = format!(
+            "letters that look like UTF-8, and were read as windows-1252 like the rest: {count}"
+        );
+        let advice = "; if the file mixes the two, {} finds the rows that are not UTF-8";
+        (count > 0)
+            .then(|| Note::new(text).suggest(advice, [Setting::Encoding(Some("utf-8".into()))]))
+    }
+}
+
+/// Counts the letters from `À` to `ÿ` in UTF-8, which hardly occur as pairs in Windows-1252.
+fn utf8_accents(bytes: &[u8]) -> usize {
+    let is_continued = |&at: &usize| matches!(bytes.get(at + 1), Some(0x80..=0xbf));
+    memchr::memchr_iter(0xc3, bytes).filter(is_continued).count()
+}
 
 pub(crate) fn named(label: &str) -> Result<&'static Encoding> {
     let plain = label.to_ascii_lowercase().replace("latin-", "latin");
@@ -32,7 +55,7 @@ pub(crate) fn named(label: &str) -> Result<&'static Encoding> {
 pub(crate) fn decode<'a>(
     mut stream: InputStream<'a>,
     given: Option<&'static Encoding>,
-) -> Result<(InputStream<'a>, DetectedEncoding)> {
+) -> Result<(InputStream<'a>, Rc<DetectedEncoding>)> {
     let head = stream.head(1024)?;
     if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
         return Err(Error::Malformed("the text is UTF-32; save it as UTF-8".into()));
@@ -40,13 +63,19 @@ pub(crate) fn decode<'a>(
     let mark = Encoding::for_bom(head);
     let known = mark.map(|(encoding, _)| encoding).or(given).or_else(|| evident(head));
     stream.consume(mark.map_or(0, |(_, len)| len));
-    let found = Rc::new(Cell::new(known));
+    let found = Rc::new(DetectedEncoding { encoding: Cell::new(known), ..<_>::default() });
     if known != Some(UTF_8) {
         let decoder = known.map(Encoding::new_decoder_without_bom_handling);
         let found = found.clone();
         let text = io::Cursor::default();
-        stream =
-            stream.through(|bytes| DecodingReader { bytes, found, decoder, text, ended: false });
+        stream = stream.through(|bytes| DecodingReader {
+            bytes,
+            found,
+            decoder,
+            text,
+            is_guessed: known.is_none(),
+            ended: false,
+        });
     }
     Ok((stream, found))
 }
@@ -109,7 +138,8 @@ fn is_implausible(text: &str) -> bool {
 
 struct DecodingReader<'a> {
     bytes: InputStream<'a>,
-    found: DetectedEncoding,
+    found: Rc<DetectedEncoding>,
+    is_guessed: bool,
     /// None while the bytes can pass as they are.
     decoder: Option<Decoder>,
     text: io::Cursor<Vec<u8>>,
@@ -118,10 +148,10 @@ struct DecodingReader<'a> {
 
 impl Read for DecodingReader<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        if self.found.get().is_none() && !self.bytes.fill_buf()?.is_ascii() {
+        if self.found.encoding.get().is_none() && !self.bytes.fill_buf()?.is_ascii() {
             let verdict = self.bytes.head(EVIDENCE).and_then(guess_encoding);
             let encoding = verdict.map_err(|e| io::Error::other(blame(self.bytes.name(), e)))?;
-            self.found.set(Some(encoding));
+            self.found.encoding.set(Some(encoding));
             self.decoder = (encoding != UTF_8).then(|| encoding.new_decoder_without_bom_handling());
         }
         let Some(decoder) = &mut self.decoder else { return self.bytes.read(out) };
@@ -132,6 +162,9 @@ impl Read for DecodingReader<'_> {
             let (outcome, read, written) =
                 decoder.decode_to_utf8_without_replacement(bytes, text, bytes.is_empty());
             text.truncate(written);
+            if self.is_guessed {
+                self.found.utf8_accents.update(|count| count + utf8_accents(&bytes[..read]));
+            }
             text.extend(matches!(outcome, DecoderResult::Malformed(..)).then_some(0xff));
             self.ended = bytes.is_empty();
             self.bytes.consume(read);

@@ -28,12 +28,14 @@ pub(crate) struct ImportRun<'a, 'tx> {
     monitor: Monitor,
     /// The bytes read since the monitor was last told.
     bytes_read: &'a Cell<u64>,
-    any_good: bool,
+
+    /// Rows that have become changes.
+    staged: u64,
     /// Rows with an empty key and no id.
     keyless: u64,
 }
 
-/// Where the schema has the properties of a file.
+/// The number that the schema has for each property of a file.
 #[derive(Default)]
 struct PropertyPlaces {
     /// How many of the file's columns have been seen.
@@ -66,7 +68,7 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
             bad: 0,
             faults: Vec::new(),
         };
-        Self { import, loader, summary, monitor, bytes_read, any_good: false, keyless: 0 }
+        Self { import, loader, summary, monitor, bytes_read, staged: 0, keyless: 0 }
     }
 
     pub fn file(&mut self, mut file: OpenInput, mut roles: ColumnRoles) -> Result<()> {
@@ -76,6 +78,12 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
             self.summary.coordinates = roles.locator.names(source.columns());
         }
         self.place_columns(source, &mut roles, &mut places)?;
+        let staged_before = self.staged;
+        let bad_before = self.summary.bad;
+        let empty_before = self.summary.empty;
+        // The first fault of this file, if the summary has no room for it.
+        let mut undescribed = None;
+        let first_fault = self.summary.faults.len();
         while source.advance()? {
             if source.columns().len() > places.seen {
                 self.place_columns(source, &mut roles, &mut places)?;
@@ -85,6 +93,8 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
                     self.summary.bad += 1;
                     if self.summary.faults.len() < DESCRIBED {
                         self.summary.faults.push(fault);
+                    } else {
+                        undescribed.get_or_insert(fault);
                     }
                 }
                 Err(fault @ Error::Input { .. }) if !fault.remedy().contains(&Setting::SkipBad) => {
@@ -94,6 +104,18 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
             }
             if self.bytes_read.get() > 0 {
                 self.monitor.advance(self.bytes_read.take())?;
+            }
+        }
+        if self.staged == staged_before {
+            if let Some(fault) = self.summary.faults.drain(first_fault..).next().or(undescribed) {
+                return Err(no_good_row(fault, self.summary.bad - bad_before));
+            }
+            if self.summary.empty > empty_before {
+                let columns = roles.locator.names(source.columns());
+                return Err(blame(
+                    &file.name,
+                    no_position(&columns, self.summary.empty - empty_before),
+                ));
             }
         }
         if matches!(roles.locator, PositionLocator::Point { column: None, .. })
@@ -109,12 +131,15 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
         self.monitor.advance(self.bytes_read.take())
     }
 
-    fn describe(&mut self, file: &OpenInput, roles: &ColumnRoles) {
-        for note in roles.notes(self.import, &*file.source) {
-            if !self.summary.unspelled_notes.contains(&note) {
-                self.summary.unspelled_notes.push(note);
-            }
+    pub fn note(&mut self, note: Note) {
+        if !self.summary.unspelled_notes.contains(&note) {
+            self.summary.unspelled_notes.push(note);
         }
+    }
+
+    fn describe(&mut self, file: &OpenInput, roles: &ColumnRoles) {
+        let notes = file.notes().map(|note| note.about(&file.name));
+        notes.chain(roles.notes(self.import, &*file.source)).for_each(|note| self.note(note));
         let mut parts = file.describe();
         parts.extend((roles.notation.mark == Some(',')).then(|| "decimal commas".to_owned()));
         let coordinates = roles.locator.names(file.source.columns());
@@ -186,8 +211,8 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
         let at = |column| move |cause| source.fault(Some(column), cause);
         let id = roles.id.map(|c| source.field(c).id().map_err(at(c))).transpose()?;
         let key = roles.key.map(|c| source.field(c).text().map_err(at(c))).transpose()?;
-        let weight = (roles.weight)
-            .map_or(Ok(None), |c| roles.notation.number(source.field(c), None).map_err(at(c)))?;
+        let weight =
+            (roles.weight).map_or(Ok(None), |c| roles.weight_in(source.field(c)).map_err(at(c)))?;
         let encoded = &mut places.encoded;
         encoded.clear();
         for &(column, place) in &places.columns {
@@ -207,7 +232,7 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
         let extras = Extras { key: key.as_deref(), properties, payload: None };
         let staged = self.loader.stage(&Change { id, position: &position, weight, extras });
         self.keyless += u64::from(staged.is_ok() && id.is_none() && key.as_deref() == Some(""));
-        self.any_good |= staged.is_ok();
+        self.staged += u64::from(staged.is_ok());
         staged.map_err(|cause| match cause {
             Error::TooLarge { .. } | Error::InvalidArgument { .. } => source.fault(None, cause),
             _ => cause,
@@ -215,14 +240,6 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
     }
 
     pub fn finish(mut self) -> Result<Imported> {
-        if !self.any_good && !self.summary.faults.is_empty() {
-            let mut fault = self.summary.faults.swap_remove(0);
-            if let Error::Input { cause, .. } = &mut fault {
-                let bad = self.summary.bad;
-                **cause = Error::Malformed(format!("{cause} (no row is good; bad rows: {bad})"));
-            }
-            return Err(fault);
-        }
         if self.keyless > 0 {
             self.summary.unspelled_notes.push(Note::new(format!(
                 "rows with an empty key, which another import would add again: {}",
@@ -233,4 +250,21 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
         let loaded = self.loader.finish()?;
         Ok(Imported { inserted: loaded.inserted, replaced: loaded.replaced, ..self.summary })
     }
+}
+
+/// The first fault of a file whose rows are all bad or empty.
+fn no_good_row(mut fault: Error, bad: u64) -> Error {
+    if let Error::Input { cause, .. } = &mut fault {
+        **cause = Error::Malformed(format!("{cause} (no row is good; bad rows: {bad})"));
+    }
+    fault
+}
+
+fn no_position(columns: &[String], rows: u64) -> Error {
+    let why =
+        format!("no row has a position: {} is empty in each (rows: {rows})", columns.join(" or "));
+    Error::Malformed(why).suggest(
+        "; if other columns have the positions, name them with {}",
+        [Setting::Coordinates(Vec::new())],
+    )
 }

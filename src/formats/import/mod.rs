@@ -1,6 +1,41 @@
 //! Streaming files into a collection, all or nothing.
+//!
+//! # The pipeline
+//!
+//! 1. [`input`] opens a file or a stream, and undoes gzip.
+//! 2. [`recognise`] finds the format from the first bytes. [`encoding`] turns text into UTF-8.
+//! 3. The format gives a `RowSource`: named columns, a preview of the first rows, and then one row
+//!    at a time. Delimited text does so itself, and formats with types do through [`typed`].
+//! 4. [`roles`] chooses from the names and the preview which columns are the position, the id, the
+//!    key and the weight, and how their numbers are written.
+//! 5. [`load`] turns each row into a change in a loader, which stores nothing until every file has
+//!    been read. It also writes the summary.
+//!
+//! # Guesses
+//!
+//! Files seldom say how they are written, so steps 2 to 4 guess. A wrong guess that goes unseen
+//! stores points where there are none, so each guess keeps three rules.
+//!
+//! - A name only proposes, and the rows must bear it out. `lat_min` holds minutes only beside whole
+//!   degrees.
+//! - The preview is only the start of the file, so every later row is held to the guess too.
+//! - Where the rows allow two readings, the import stops, or says in a note which it took. Either
+//!   way it names the [`Setting`] that settles it. Whatever is left out is counted or noted.
+//!
+//! | guess | made in | held to |
+//! | --- | --- | --- |
+//! | format | `recognise` | the format's own syntax and counts |
+//! | encoding | `encoding` | each field being valid; UTF-8 amid Windows-1252 is noted |
+//! | delimiter, header, titles | `csv::dialect` | the width of each row; a title with numbers is noted |
+//! | quoting | `csv::quoting` | each quoted field, as it comes |
+//! | row numbers, trailing delimiters | `csv::alignment` | the coordinates landing on numbers |
+//! | where the rows of JSON are | `json::nested` | no positions lying inside a lone object |
+//! | position, and globe or plane | `roles::choice` | each value's range; some row giving a point |
+//! | decimal mark | `roles::notation` | no later number having the other mark |
+//! | minutes and seconds in columns | `roles::minutes` | whole degrees, and at most 60 of each |
+//! | hemisphere | `roles::hemisphere` | each row's letter or sign |
+//! | a second column of positions | `roles::fallback` | agreeing with the first where both are filled |
 
-#[cfg(any(feature = "flatgeobuf", feature = "las", feature = "npy", feature = "parquet"))]
 pub(super) mod binary;
 pub(super) mod crs;
 pub(super) mod encoding;
@@ -21,16 +56,16 @@ use crate::error::{Error, Note, Result, Setting};
 use crate::formats::{Format, Input};
 use crate::geometry::{Position, Space};
 use load::ImportRun;
-use recognise::InputOpener;
+use recognise::{InputOpener, OpenInput};
 use roles::ColumnRoles;
-use source::RowSource;
 
 /// How to read files of points.
 ///
 /// Unless told otherwise it finds the [`Format`], the encoding, the dialect of CSV and the
 /// coordinates by itself, and [says what it chose](Imported::readings). Other columns become
 /// properties exactly as typed, except that one named like the collection's key or weight gives
-/// that. A row with an empty coordinate is skipped and counted.
+/// that. A row with an empty coordinate is skipped and counted, but a file whose rows give no
+/// point at all is refused.
 ///
 /// Wherever a column is named, its number from 1 will also do. Errors and notes name the
 /// [`Setting`] that settles a guess.
@@ -57,6 +92,8 @@ pub struct Import {
     pub(crate) format: Option<Format>,
     pub(crate) encoding: Option<String>,
     pub(crate) delimiter: Option<char>,
+    /// The inner `None` says that there is no quoting.
+    pub(crate) quote: Option<Option<char>>,
     pub(crate) decimal_mark: Option<char>,
     pub(crate) header: Option<Header>,
 }
@@ -115,7 +152,8 @@ impl Import {
     }
 
     /// Names the columns of the coordinates. For geographic data the order is longitude, latitude,
-    /// unless the names themselves say the reverse.
+    /// unless the names themselves say the reverse. `at.1` and `at.2` are the two numbers that a
+    /// column `at` has in each field, as in `(48.86, 2.35)`.
     pub fn coordinates<S: Into<String>>(self, columns: impl IntoIterator<Item = S>) -> Self {
         Self { coordinates: Some(columns.into_iter().map(Into::into).collect()), ..self }
     }
@@ -161,6 +199,14 @@ impl Import {
     /// Splits fields at this ASCII character. A space stands for any run of blanks.
     pub fn delimiter(self, delimiter: char) -> Self {
         Self { delimiter: Some(delimiter), ..self }
+    }
+
+    /// Says which ASCII character quotes fields, or with `None` that quotes are ordinary text.
+    ///
+    /// Unless told, an import takes `"`, but not where a pair of them would merge lines that are
+    /// rows.
+    pub fn quote(self, quote: Option<char>) -> Self {
+        Self { quote: Some(quote), ..self }
     }
 
     /// Reads coordinates and weights with this decimal mark, `.` or `,`. The other then separates
@@ -209,6 +255,12 @@ impl Import {
             if let Some(names) = names {
                 load.loader.schema.axes = names;
             }
+            if created
+                && self.geographic.is_none()
+                && let Some(note) = roles.space_note(&*first.source, first.format)
+            {
+                load.note(note);
+            }
             load.file(first, roles)?;
             for input in inputs {
                 let axes = &load.loader.schema.axes;
@@ -236,15 +288,21 @@ impl Import {
         self.validate()?;
         let axes = collection.axis_names();
         let monitor = &collection.monitor;
-        let source = InputOpener { import: self, axes, bytes_read: &Rc::default(), monitor }
-            .open(input)?
-            .source;
-        let roles = ColumnRoles::assign(self, &*source, Some((collection.space(), axes)))?;
-        Ok(Positions { roles, source, ended: false })
+        let file =
+            InputOpener { import: self, axes, bytes_read: &Rc::default(), monitor }.open(input)?;
+        let roles = ColumnRoles::assign(self, &*file.source, Some((collection.space(), axes)))?;
+        Ok(Positions { roles, file, ended: false })
     }
 
     fn validate(&self) -> Result<()> {
-        if self.delimiter.is_some_and(|c| !c.is_ascii() || matches!(c, '"' | '\r' | '\n')) {
+        let quote = self.quote.unwrap_or(Some('"'));
+        if quote.is_some_and(|c| !c.is_ascii_punctuation() || c == '\\') {
+            return Err(Error::invalid("quote", "it must be ASCII punctuation, and no backslash"));
+        }
+        if self
+            .delimiter
+            .is_some_and(|c| !c.is_ascii() || Some(c) == quote || matches!(c, '\r' | '\n'))
+        {
             return Err(Error::invalid(
                 "delimiter",
                 "it must be ASCII, and no quote or line break",
@@ -261,9 +319,18 @@ impl Import {
 /// after an error.
 #[must_use = "iterators are lazy"]
 pub struct Positions<'a> {
-    source: Box<dyn RowSource + 'a>,
+    file: OpenInput<'a>,
     roles: ColumnRoles,
     ended: bool,
+}
+
+impl Positions<'_> {
+    /// What was left out of the rows so far, or was not read as it is written, in words for people.
+    /// `spell` names each suggested setting.
+    pub fn notes_with(&self, spell: impl Fn(&Setting) -> String) -> Vec<String> {
+        let notes = self.file.notes().chain(self.roles.position_notes(&*self.file.source));
+        notes.map(|note| note.spelled(&spell)).collect()
+    }
 }
 
 impl Iterator for Positions<'_> {
@@ -273,8 +340,8 @@ impl Iterator for Positions<'_> {
         if self.ended {
             return None;
         }
-        let row = match self.source.advance() {
-            Ok(more) => more.then(|| self.roles.position(&mut *self.source)),
+        let row = match self.file.source.advance() {
+            Ok(more) => more.then(|| self.roles.position(&mut *self.file.source)),
             Err(error) => Some(Err(error)),
         };
         self.ended = !matches!(row, Some(Ok(_)));

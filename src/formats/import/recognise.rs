@@ -9,17 +9,17 @@ use super::encoding::{self, DetectedEncoding};
 use super::source::RowSource;
 use super::stream::{InputStream, blame};
 use super::typed::{RowSink, TypedReader, TypedSource};
-use crate::error::{Error, Result, Setting};
-use crate::formats::csv::CsvSource;
-use crate::formats::{Format, Import, Input, format, json, tsplib};
+use crate::error::{Error, Note, Result, Setting};
+use crate::formats::csv::{CsvSource, DelimitedKind};
+use crate::formats::{Format, Import, Input, format, json, ply, tsplib};
 use crate::monitor::Monitor;
 
 /// An input that is ready to be read.
 pub(crate) struct OpenInput<'a> {
     pub source: Box<dyn RowSource + 'a>,
     pub name: String,
-    format: Format,
-    encoding: DetectedEncoding,
+    pub format: Format,
+    encoding: Rc<DetectedEncoding>,
 }
 
 impl OpenInput<'_> {
@@ -32,8 +32,13 @@ impl OpenInput<'_> {
             }
             format => format.to_string(),
         };
-        let encoding = self.encoding.get().map(|encoding| encoding.name().to_owned());
+        let encoding = self.encoding.encoding.get().map(|encoding| encoding.name().to_owned());
         [title].into_iter().chain(encoding).chain(self.source.describe()).collect()
+    }
+
+    /// What was left out of the file, or was not read as it is written.
+    pub fn notes(&self) -> impl Iterator<Item = Note> {
+        self.source.notes().into_iter().chain(self.encoding.note())
     }
 }
 
@@ -69,17 +74,22 @@ impl InputOpener<'_> {
                 }
                 None => (self.spool(stream)?, 0),
             };
-            let unseen = Some((size, self.bytes_read.clone()));
-            let source = TypedSource::new(name.clone(), unseen, |sink| binary(format, file, sink))?;
+            let progress = Some((size, self.bytes_read.clone()));
+            let source =
+                TypedSource::new(name.clone(), progress, |sink| open_binary(format, file, sink))?;
             return Ok(OpenInput {
                 source: Box::new(source),
                 name,
                 format,
-                encoding: DetectedEncoding::default(),
+                encoding: Rc::default(),
             });
         }
         let given = self.import.encoding.as_deref().map(encoding::named).transpose()?;
-        let (mut stream, encoding) = encoding::decode(stream, given)?;
+        let (mut stream, encoding) = match format {
+            // Its records may be binary, so it is never decoded.
+            Some(Format::Ply) => (stream, Rc::default()),
+            _ => encoding::decode(stream, given)?,
+        };
         let extension = format::extension(name.as_ref());
         let format = match format {
             Some(format) => format,
@@ -87,14 +97,17 @@ impl InputOpener<'_> {
         };
         let source: Box<dyn RowSource> = match format {
             Format::Csv | Format::Xyz => {
-                let xyz = match extension.as_deref() {
-                    _ if format == Format::Xyz => Some(true),
-                    Some("csv" | "tsv") => Some(false),
-                    _ => self.import.format.map(|_| false),
+                let kind = match extension.as_deref() {
+                    _ if format == Format::Xyz => DelimitedKind::Xyz,
+                    _ if self.import.format.is_some() => DelimitedKind::Csv,
+                    Some("csv" | "tsv") => DelimitedKind::Csv,
+                    _ => DelimitedKind::Unknown,
                 };
-                Box::new(CsvSource::new(stream, self.import, self.axes, xyz)?)
+                Box::new(CsvSource::new(stream, self.import, self.axes, kind)?)
             }
-            _ => Box::new(TypedSource::new(name.clone(), None, |sink| text(format, stream, sink))?),
+            _ => Box::new(TypedSource::new(name.clone(), None, |sink| {
+                open_text(format, self.import, stream, sink)
+            })?),
         };
         Ok(OpenInput { source, name, format, encoding })
     }
@@ -118,7 +131,7 @@ impl InputOpener<'_> {
 }
 
 #[cfg_attr(not(feature = "formats"), allow(unused_variables))]
-fn binary(format: Format, file: File, sink: &mut RowSink) -> Result<Box<dyn TypedReader>> {
+fn open_binary(format: Format, file: File, sink: &mut RowSink) -> Result<Box<dyn TypedReader>> {
     match format {
         #[cfg(feature = "parquet")]
         Format::Parquet => crate::formats::parquet::open(file, sink),
@@ -132,17 +145,19 @@ fn binary(format: Format, file: File, sink: &mut RowSink) -> Result<Box<dyn Type
     }
 }
 
-fn text<'a>(
+fn open_text<'a>(
     format: Format,
+    import: &Import,
     stream: InputStream<'a>,
     sink: &mut RowSink,
 ) -> Result<Box<dyn TypedReader + 'a>> {
     match format {
         Format::Tsplib => tsplib::open(stream, sink),
+        Format::Ply => ply::open(stream, sink),
         #[cfg(feature = "gpx")]
         Format::Gpx => crate::formats::gpx::open(stream, sink),
         Format::Table => Err(Error::invalid("format", "a table cannot be read; use csv")),
-        _ if format.holds_rows() => json::read::open(stream),
+        _ if format.holds_rows() => json::read::open(stream, import.format),
         _ => Err(format.left_out()),
     }
 }
@@ -171,6 +186,9 @@ fn by_magic(head: &[u8]) -> Result<Option<Format>> {
     if let Some((_, what)) = REFUSED.iter().find(|(magic, _)| head.starts_with(magic)) {
         return Err(Error::Malformed(format!("this is {what}")));
     }
+    if ply::begins(head) {
+        return Ok(Some(Format::Ply));
+    }
     // Headers of CSV can begin with these letters too, but have no control characters.
     let binary = head.iter().any(|byte| *byte < b'\t' || *byte == 0x15);
     let parquet = (head.starts_with(b"PAR1") && binary).then_some(Format::Parquet);
@@ -183,6 +201,15 @@ fn by_magic(head: &[u8]) -> Result<Option<Format>> {
 
 fn by_text(head: &[u8], extension: Option<&str>) -> Result<Format> {
     let head = head.trim_ascii_start();
+    if let Some(what) = mesh_or_grid(head) {
+        let why = format!(
+            "this is {what}, in which not every row of numbers is a point; convert it to PLY or XYZ"
+        );
+        let setting = Setting::Format(Some("xyz".into()));
+        return Err(
+            Error::Malformed(why).suggest(", or give {} if it is only a list of points", [setting])
+        );
+    }
     let second = head.get(1..).and_then(|rest| rest.trim_ascii_start().first());
     let named = extension.and_then(|extension| extension.parse().ok());
     Ok(match (head.first(), second) {
@@ -193,6 +220,7 @@ fn by_text(head: &[u8], extension: Option<&str>) -> Result<Format> {
             Format::Gpx
         }
         _ if tsplib::begins(head) => Format::Tsplib,
+        _ if ply::begins(head) => Format::Ply,
         _ => match named {
             Some(format @ (Format::Parquet | Format::FlatGeobuf | Format::Las | Format::Npy)) => {
                 let why = format!("this does not begin as a file of {format} does");
@@ -205,5 +233,26 @@ fn by_text(head: &[u8], extension: Option<&str>) -> Result<Format> {
             Some(Format::Table) | None => Format::Csv,
             Some(format) => format,
         },
+    })
+}
+
+/// Names a format that would pass for XYZ, so that its faces or its cells became points.
+fn mesh_or_grid(head: &[u8]) -> Option<&'static str> {
+    let text = String::from_utf8_lossy(head);
+    let lines = || text.lines().map(str::trim).filter(|line| !line.is_empty());
+    let keywords = || lines().filter_map(|line| line.split_ascii_whitespace().next());
+    let has = |keyword: &str| keywords().any(|word| word.eq_ignore_ascii_case(keyword));
+    let first = keywords().find(|word| !word.starts_with('#'))?;
+    Some(match first {
+        _ if text.starts_with("# vtk DataFile") => "a VTK file",
+        "OFF" | "COFF" | "NOFF" | "CNOFF" => "an OFF mesh",
+        "$MeshFormat" => "a Gmsh mesh",
+        "DSAA" => "a Surfer grid",
+        "solid" if has("facet") => "an STL mesh",
+        "mtllib" | "o" | "g" | "v" if has("v") && ["f", "vn", "vt"].into_iter().any(has) => {
+            "an OBJ mesh"
+        }
+        _ if first.eq_ignore_ascii_case("ncols") && has("nrows") => "an Esri grid",
+        _ => return None,
     })
 }

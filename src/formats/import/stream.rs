@@ -53,17 +53,31 @@ impl<'a> InputStream<'a> {
         self.start += len;
     }
 
+    /// Puts bytes back, to be read next.
+    pub fn unread(&mut self, bytes: &[u8]) {
+        let missing = bytes.len().saturating_sub(self.start);
+        if missing > 0 {
+            self.buffer.splice(..0, std::iter::repeat_n(0, missing));
+            self.start += missing;
+            self.end += missing;
+        }
+        self.start -= bytes.len();
+        self.buffer[self.start..][..bytes.len()].copy_from_slice(bytes);
+    }
+
     fn buffer_up(&mut self, len: usize) -> io::Result<()> {
         if self.end - self.start >= len {
             return Ok(());
         }
         self.buffer.copy_within(self.start..self.end, 0);
-        (self.start, self.end) = (0, self.end - self.start);
+        self.end -= self.start;
+        self.start = 0;
         self.buffer.resize(self.buffer.len().max(len), 0);
         while self.end < len && !self.ended {
             let room = self.end..len.max(BUFFER);
             let read = self.source.read(&mut self.buffer[room])?;
-            (self.end, self.ended) = (self.end + read, read == 0);
+            self.end += read;
+            self.ended = read == 0;
         }
         Ok(())
     }

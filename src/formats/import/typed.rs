@@ -10,15 +10,22 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::crs::CrsKind;
-use super::source::{COLUMNS, Field, Preview, RowSource, SAMPLE_ROWS};
+use super::source::{COLUMNS, Field, OwnedField, Preview, RowSource, SAMPLE_ROWS};
 use super::stream::blame;
 use crate::columns::Value;
-use crate::error::{Error, Result, Setting};
+use crate::error::{Error, Note, Result, Setting};
 use crate::limits::{self, DIMENSIONS, NAME_BYTES};
 
 /// About how much memory a sample may take.
 const SAMPLE_BYTES: usize = 4 << 20;
 
+/// A list or a map that takes more memory than this is left out of the sample.
+const SAMPLED_LIST_BYTES: usize = 1 << 16;
+
+/// The most notes on one file.
+const NOTES: usize = 20;
+
+/// A format whose values have types.
 pub(crate) trait TypedReader {
     /// Fills one row, if there is one. An error ends the file; the caller adds its place.
     fn read(&mut self, sink: &mut RowSink) -> Result<bool>;
@@ -32,12 +39,13 @@ pub(crate) struct RowSink {
     row: TypedRow,
     preview: Preview,
     expected_rows: Option<u64>,
-    notes: Vec<String>,
+    description: Vec<String>,
+    notes: Vec<Note>,
 }
 
 #[derive(Default)]
 struct TypedRow {
-    fields: Vec<Option<Value>>,
+    fields: Vec<OwnedField>,
     geometry: Vec<f64>,
     /// Why the row is bad, until the importer takes it.
     fault: Option<Error>,
@@ -66,11 +74,17 @@ impl RowSink {
     }
 
     /// A field that is never set is absent.
+    #[inline]
     pub fn set(&mut self, column: usize, value: Value) {
+        self.set_field(column, OwnedField::Value(value));
+    }
+
+    #[inline]
+    pub fn set_field(&mut self, column: usize, field: OwnedField) {
         if self.row.fields.len() <= column {
-            self.row.fields.resize(column + 1, None);
+            self.row.fields.resize(column + 1, OwnedField::Absent);
         }
-        self.row.fields[column] = Some(value);
+        self.row.fields[column] = field;
     }
 
     /// Says that rows have geometries. Otherwise the coordinates are sought among the columns.
@@ -107,9 +121,16 @@ impl RowSink {
         self.expected_rows = Some(rows);
     }
 
-    /// Adds a few words to the summary.
-    pub fn note(&mut self, text: String) {
-        self.notes.push(text);
+    /// Adds a few words to the line of the summary that says how the file was read.
+    pub fn describe(&mut self, text: String) {
+        self.description.push(text);
+    }
+
+    /// Adds a note to the summary, unless it is there or there are many.
+    pub fn note(&mut self, note: Note) {
+        if self.notes.len() < NOTES && !self.notes.contains(&note) {
+            self.notes.push(note);
+        }
     }
 }
 
@@ -129,25 +150,33 @@ pub(crate) struct TypedSource<'a> {
     ahead: VecDeque<TypedRow>,
     rows_read: u64,
     ended: bool,
-    /// The bytes that the reader reads unseen, and where to count them.
-    unseen: Option<(u64, Rc<Cell<u64>>)>,
+    /// For a reader that opens the file itself: the size of the file, and the counter of bytes
+    /// that progress is told from. It is advanced in proportion to the rows.
+    progress: Option<(u64, Rc<Cell<u64>>)>,
 }
 
 impl<'a> TypedSource<'a> {
     pub fn new(
         name: String,
-        unseen: Option<(u64, Rc<Cell<u64>>)>,
+        progress: Option<(u64, Rc<Cell<u64>>)>,
         open: impl FnOnce(&mut RowSink) -> Result<Box<dyn TypedReader + 'a>>,
     ) -> Result<Self> {
         let mut sink = RowSink::default();
         let reader = open(&mut sink).map_err(|cause| blame(&name, cause))?;
-        let mut source =
-            Self { name, reader, sink, ahead: VecDeque::new(), rows_read: 0, ended: false, unseen };
+        let mut source = Self {
+            name,
+            reader,
+            sink,
+            ahead: VecDeque::new(),
+            rows_read: 0,
+            ended: false,
+            progress,
+        };
         let mut bytes = 0;
         while source.ahead.len() < SAMPLE_ROWS && bytes < SAMPLE_BYTES && source.read()? {
             let RowSink { row, preview, .. } = &mut source.sink;
-            bytes += row.fields.iter().map(|field| field.as_ref().map_or(32, size)).sum::<usize>();
-            preview.rows.push(row.fields.clone());
+            bytes += row.fields.iter().map(field_size).sum::<usize>();
+            preview.rows.push(row.fields.iter().map(sampled).collect());
             preview.geometries.extend((!row.geometry.is_empty()).then(|| row.geometry.clone()));
             source.ahead.push_back(std::mem::take(row));
         }
@@ -164,7 +193,8 @@ impl<'a> TypedSource<'a> {
         self.rows_read += 1;
         row.fields.clear();
         row.geometry.clear();
-        (row.fault, row.number) = (None, self.rows_read);
+        row.fault = None;
+        row.number = self.rows_read;
         self.ended = self.ended
             || !self.reader.read(&mut self.sink).map_err(|cause| match cause {
                 Error::Io { .. } | Error::Cancelled => blame(&self.name, cause),
@@ -173,7 +203,7 @@ impl<'a> TypedSource<'a> {
             })?;
         const STEP: u64 = 1024;
         if let Some((bytes, bytes_read)) =
-            self.unseen.as_ref().filter(|_| self.rows_read.is_multiple_of(STEP))
+            self.progress.as_ref().filter(|_| self.rows_read.is_multiple_of(STEP))
         {
             let rows = self.sink.expected_rows.unwrap_or(u64::MAX).max(STEP);
             bytes_read.set(bytes_read.get() + (bytes.saturating_mul(STEP) / rows).max(1));
@@ -182,13 +212,36 @@ impl<'a> TypedSource<'a> {
     }
 }
 
-fn size(value: &Value) -> usize {
-    32 + match value {
-        Value::Text(text) => text.len(),
-        Value::List(items) => items.iter().map(size).sum(),
-        Value::Map(map) => map.iter().map(|(name, value)| name.len() + size(value)).sum(),
-        _ => 0,
+/// A copy of a field for the sample. A long list says nothing of where the positions are.
+fn sampled(field: &OwnedField) -> OwnedField {
+    match field {
+        OwnedField::Encoded(_) => OwnedField::Absent,
+        OwnedField::Value(Value::List(_) | Value::Map(_))
+            if field_size(field) > SAMPLED_LIST_BYTES =>
+        {
+            OwnedField::Absent
+        }
+        _ => field.clone(),
     }
+}
+
+fn field_size(field: &OwnedField) -> usize {
+    match field {
+        OwnedField::Value(value) => size(value),
+        OwnedField::Encoded(bytes) => size_of::<OwnedField>() + bytes.len(),
+        OwnedField::Absent | OwnedField::Float32(_) => size_of::<OwnedField>(),
+    }
+}
+
+/// About how much memory a value takes.
+fn size(value: &Value) -> usize {
+    size_of::<Value>()
+        + match value {
+            Value::Text(text) => text.len(),
+            Value::List(items) => items.iter().map(size).sum(),
+            Value::Map(map) => map.iter().map(|(name, value)| name.len() + size(value)).sum(),
+            _ => 0,
+        }
 }
 
 impl RowSource for TypedSource<'_> {
@@ -231,6 +284,10 @@ impl RowSource for TypedSource<'_> {
     }
 
     fn describe(&self) -> Vec<String> {
+        self.sink.description.clone()
+    }
+
+    fn notes(&self) -> Vec<Note> {
         self.sink.notes.clone()
     }
 }

@@ -1,7 +1,9 @@
 //! JSON text to and from [`Value`]. The parser's own types stay out of the public interface.
 
+pub(super) mod bounded;
 pub(super) mod geojson;
 pub(super) mod jsonl;
+mod nested;
 pub(super) mod read;
 pub(super) mod scanner;
 

@@ -74,13 +74,14 @@ impl Attributes {
             }
         }
         for extra in &self.extra {
-            let value = extra.number.value(&point.extra_bytes[extra.bytes.clone()]);
+            let field = extra.number.field(&point.extra_bytes[extra.bytes.clone()]);
+            let value = field.clone().into_value();
             match extra.transform.zip(value.as_f64()) {
                 _ if extra.missing.as_ref() == Some(&value) => {}
                 Some(((scale, offset), raw)) => {
                     sink.set(extra.column, (raw * scale + offset).into())
                 }
-                None => sink.set(extra.column, value),
+                None => sink.set_field(extra.column, field),
             }
         }
     }
@@ -96,12 +97,25 @@ fn flag(truth: bool) -> Option<Value> {
 
 /// Reads the Extra Bytes record, which describes the last `room` bytes of each point.
 fn describe(descriptions: &[u8], room: usize, sink: &mut RowSink) -> Result<Vec<ExtraAttribute>> {
+    // The fields of a descriptor, by their offsets.
+    const DATA_TYPE: usize = 2;
+    const OPTIONS: usize = 3;
+    const NAME: Range<usize> = 4..36;
+    const NO_DATA: usize = 40;
+    const SCALE: usize = 112;
+    const OFFSET: usize = 136;
+    const DESCRIPTOR_BYTES: usize = 192;
+    // The bits of the options that say which of those fields are set.
+    const HAS_NO_DATA: u8 = 0;
+    const HAS_SCALE: u8 = 3;
+    const HAS_OFFSET: u8 = 4;
+    // The bytes of each data type, from 1.
     const SIZES: [usize; 10] = [1, 1, 2, 2, 4, 4, 8, 8, 4, 8];
     let mut extras = Vec::new();
     let mut end = 0;
-    for description in descriptions.as_chunks::<192>().0 {
-        let code = usize::from(description[2]);
-        let options = description[3];
+    for description in descriptions.as_chunks::<DESCRIPTOR_BYTES>().0 {
+        let code = usize::from(description[DATA_TYPE]);
+        let options = description[OPTIONS];
         let start = end;
         end += match code {
             0 => options.into(),
@@ -109,7 +123,7 @@ fn describe(descriptions: &[u8], room: usize, sink: &mut RowSink) -> Result<Vec<
             1..=30 => SIZES[(code - 1) % 10] * code.div_ceil(10),
             _ => break,
         };
-        let name = description[4..36].split(|&byte| byte == 0).next().unwrap_or_default();
+        let name = description[NAME].split(|&byte| byte == 0).next().unwrap_or_default();
         let name = String::from_utf8_lossy(name);
         let number = match code {
             _ if end > room => break,
@@ -117,21 +131,23 @@ fn describe(descriptions: &[u8], room: usize, sink: &mut RowSink) -> Result<Vec<
             2 | 4 | 6 | 8 => NumberType::Signed,
             9 | 10 => NumberType::Float,
             _ => {
-                sink.note(format!("attribute '{name}' was left out: it is not a single number"));
+                sink.describe(format!(
+                    "attribute '{name}' was left out: it is not a single number"
+                ));
                 continue;
             }
         };
         let option = |bit: u8, at: usize, number: NumberType| {
             (options >> bit & 1 == 1).then(|| number.value(&description[at..at + 8]))
         };
-        let [scale, offset] =
-            [(3, 112), (4, 136)].map(|(bit, at)| option(bit, at, NumberType::Float)?.as_f64());
+        let [scale, offset] = [(HAS_SCALE, SCALE), (HAS_OFFSET, OFFSET)]
+            .map(|(bit, at)| option(bit, at, NumberType::Float)?.as_f64());
         extras.push(ExtraAttribute {
             column: sink.add_column(&name)?,
             bytes: start..end,
             number,
             transform: scale.or(offset).map(|_| (scale.unwrap_or(1.0), offset.unwrap_or(0.0))),
-            missing: option(0, 40, number),
+            missing: option(HAS_NO_DATA, NO_DATA, number),
         });
     }
     Ok(extras)

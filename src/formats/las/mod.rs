@@ -76,8 +76,9 @@ impl LasReader {
                     let what = format_args!("its header counts no points, but it holds {room}");
                     return Err(damaged(FORMAT, what));
                 }
-                room if room > left => sink
-                    .note(format!("the header counts {left} points, but there is room for {room}")),
+                room if room > left => sink.describe(format!(
+                    "the header counts {left} points, but there is room for {room}"
+                )),
                 _ => {}
             }
             PointData::Plain(input)

@@ -1,5 +1,6 @@
 //! GeoParquet, and plain Parquet with columns of coordinates.
 
+mod lists;
 mod metadata;
 mod read;
 mod sink;

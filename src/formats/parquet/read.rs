@@ -10,8 +10,8 @@ use parquet::record::{Field, Row};
 use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor, Type};
 
 use super::metadata::GeometryColumns;
-use super::values::{has_interval, value_of};
-use super::{FORMAT, sizes, translate, wkb};
+use super::values::{field_of, has_interval, value_of};
+use super::{FORMAT, lists, sizes, translate, wkb};
 use crate::error::{Error, Result};
 use crate::formats::import::binary::{damaged, guarded};
 use crate::formats::import::typed::{RowSink, TypedReader, not_a_point};
@@ -74,7 +74,7 @@ impl ParquetReader {
                 Some(axis) => ParquetRole::Axis(axis),
                 None if covering.as_deref() == Some(name) && field.is_group() => continue,
                 None if has_interval(field) => {
-                    sink.note(format!("column '{name}' was left out: intervals are not read"));
+                    sink.describe(format!("column '{name}' was left out: intervals are not read"));
                     continue;
                 }
                 None => ParquetRole::Column(sink.add_column(name)?),
@@ -100,9 +100,11 @@ impl ParquetReader {
                 return Ok(None);
             };
             if about.num_rows() > 0 {
-                sizes::check_pages(&self.file, about)?;
+                let values = sizes::check_pages(&self.file, about)?;
                 let group = self.decoder.get_row_group(self.next_group).map_err(translate)?;
-                let rows = TreeBuilder::new().as_iter(self.schema.clone(), &*group);
+                let batch = lists::batch_rows(&*group, &values)?;
+                let rows =
+                    TreeBuilder::new().with_batch_size(batch).as_iter(self.schema.clone(), &*group);
                 self.group = Some(rows.map_err(translate)?);
             }
             self.next_group += 1;
@@ -125,9 +127,12 @@ impl TypedReader for ParquetReader {
                     Err(cause) => sink.reject(cause),
                 },
                 ParquetRole::Axis(axis) => {
-                    position[axis] = value_of(field, declared).as_f64().unwrap_or(f64::NAN);
+                    position[axis] = match *field {
+                        Field::Float(number) => number.into(),
+                        _ => value_of(field, declared).as_f64().unwrap_or(f64::NAN),
+                    };
                 }
-                ParquetRole::Column(column) => sink.set(column, value_of(field, declared)),
+                ParquetRole::Column(column) => sink.set_field(column, field_of(field, declared)),
             }
         }
         if self.axes > 0 && !position[..self.axes].iter().any(|coordinate| coordinate.is_nan()) {

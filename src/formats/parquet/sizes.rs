@@ -17,6 +17,15 @@ use crate::limits::{self, NESTING, RECORD_BYTES};
 const FOOTER_BYTES: usize = 256 << 20;
 const PAGE_BYTES: usize = 1 << 30;
 
+// The Thrift field numbers that lead to what is checked, from `FileMetaData` and from `PageHeader`.
+const SCHEMA_ELEMENT: &[i64] = &[2];
+const SCHEMA_CHILDREN: &[i64] = &[2, 5];
+const UNCOMPRESSED_SIZE: &[i64] = &[2];
+const COMPRESSED_SIZE: &[i64] = &[3];
+const DATA_PAGE_VALUES: &[i64] = &[5, 1];
+const DICTIONARY_ENTRIES: &[i64] = &[7, 1];
+const DATA_PAGE_V2_VALUES: &[i64] = &[8, 1];
+
 /// Checks that the file is whole, and the nesting of its schema.
 pub(super) fn check_footer(mut file: &File) -> Result<()> {
     let end = file.metadata()?.len().checked_sub(8).ok_or_else(|| cut_short(FORMAT))?;
@@ -41,8 +50,8 @@ pub(super) fn check_footer(mut file: &File) -> Result<()> {
     parse_thrift(&mut BufReader::new(file).take(length.into()), &mut |path, number| match (
         path, number,
     ) {
-        ([2, 5], Some(number)) => children = number,
-        ([2], None) => {
+        (SCHEMA_CHILDREN, Some(number)) => children = number,
+        (SCHEMA_ELEMENT, None) => {
             if let Some(left) = open.last_mut() {
                 *left -= 1;
             }
@@ -55,13 +64,16 @@ pub(super) fn check_footer(mut file: &File) -> Result<()> {
     limits::enforce("the nesting of a Parquet schema", deepest, NESTING)
 }
 
-/// Checks the header of each page of a row group.
-pub(super) fn check_pages(file: &File, group: &RowGroupMetaData) -> Result<()> {
+/// Checks the header of each page of a row group. Returns how many values the pages of each
+/// column declare.
+pub(super) fn check_pages(file: &File, group: &RowGroupMetaData) -> Result<Vec<usize>> {
     let length = file.metadata()?.len();
     let mut input = BufReader::with_capacity(512, file);
     let wrong = || damaged(FORMAT, "a page has an impossible size");
     let unsigned = |number: i64| u64::try_from(number).map_err(|_| wrong());
+    let mut values = Vec::new();
     for chunk in group.columns() {
+        let mut chunk_values = 0_usize;
         let mut at = unsigned(chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset()))?;
         let end = at + unsigned(chunk.compressed_size())?;
         if end > length {
@@ -74,9 +86,13 @@ pub(super) fn check_pages(file: &File, group: &RowGroupMetaData) -> Result<()> {
             let mut entries = 0;
             let mut header = input.by_ref().take(end - at);
             parse_thrift(&mut header, &mut |path, number| match (path, number) {
-                ([2], Some(number)) => plain = number,
-                ([3], Some(number)) => stored = number,
-                ([7, 1], Some(number)) => entries = number,
+                (UNCOMPRESSED_SIZE, Some(number)) => plain = number,
+                (COMPRESSED_SIZE, Some(number)) => stored = number,
+                (DICTIONARY_ENTRIES, Some(number)) => entries = number,
+                (DATA_PAGE_VALUES | DATA_PAGE_V2_VALUES, Some(number)) => {
+                    chunk_values =
+                        chunk_values.saturating_add(number.try_into().unwrap_or(usize::MAX));
+                }
                 _ => {}
             })?;
             at = end - header.limit() + unsigned(stored)?;
@@ -88,8 +104,9 @@ pub(super) fn check_pages(file: &File, group: &RowGroupMetaData) -> Result<()> {
             let plain = usize::try_from(plain).unwrap_or(usize::MAX);
             limits::enforce("a page of a Parquet file", plain, PAGE_BYTES)?;
         }
+        values.push(chunk_values);
     }
-    Ok(())
+    Ok(values)
 }
 
 /// Is told the field numbers that lead to each integer, and to the end of each struct.

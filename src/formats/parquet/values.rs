@@ -5,8 +5,21 @@ use parquet::record::Field;
 use parquet::schema::types::Type;
 
 use crate::columns::Value;
-use crate::formats::import::binary::{date, hex, shortest, time, timestamp};
+use crate::formats::import::binary::{date, hex, time, timestamp};
+use crate::formats::import::source::{OwnedField, shortest};
+use crate::formats::json::bounded::json_field;
 use crate::formats::{from_json, to_json};
+
+/// Converts a whole column's field, which may turn out to be a coordinate.
+pub(super) fn field_of(field: &Field, declared: &Type) -> OwnedField {
+    match field {
+        &Field::Float(number) => OwnedField::Float32(number),
+        Field::Str(text) if declared.get_basic_info().converted_type() == ConvertedType::JSON => {
+            json_field(text).unwrap_or_else(|| OwnedField::Value(text.as_str().into()))
+        }
+        _ => OwnedField::Value(value_of(field, declared)),
+    }
+}
 
 /// Converts a field of a column of type `declared`, which knows what the field does not: the unit
 /// and the zone of a time, for instance. The schema's nesting bounds the recursion.
@@ -102,7 +115,8 @@ fn decimal(bytes: &[u8], scale: i32) -> Value {
         let mut remainder = 0;
         for byte in &mut rest {
             let part = remainder << 8 | u16::from(*byte);
-            (*byte, remainder) = ((part / 10) as u8, part % 10);
+            *byte = (part / 10) as u8;
+            remainder = part % 10;
         }
         digits.push(char::from(b'0' + ((remainder + carry) % 10) as u8));
         carry = (remainder + carry) / 10;

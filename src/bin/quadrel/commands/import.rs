@@ -10,8 +10,8 @@ use crate::session::Session;
 /// Load files of points in one transaction
 ///
 /// Reads CSV in any dialect, GeoJSON and its sequences, JSON Lines, GeoParquet and Parquet,
-/// FlatGeobuf, LAS and LAZ, GPX, NumPy .npy, XYZ and TSPLIB, plain or gzip. The database and the
-/// collection are made if they are missing. Coordinates are found by their usual names, and the
+/// FlatGeobuf, LAS and LAZ, GPX, NumPy .npy, PLY, XYZ and TSPLIB, plain or gzip. The database and
+/// the collection are made if they are missing. Coordinates are found by their usual names, and the
 /// other columns become properties.
 #[derive(clap::Args)]
 #[command(after_help = "Example:
@@ -44,7 +44,7 @@ pub struct Arguments {
     skip_bad: bool,
     #[command(flatten)]
     reading: Reading,
-    /// csv, xyz, geojson, jsonl, parquet, fgb, las, gpx, npy or tsplib
+    /// csv, xyz, geojson, jsonl, parquet, fgb, las, gpx, npy, ply or tsplib
     #[arg(long)]
     format: Option<Format>,
 }

@@ -5,7 +5,7 @@ use quadrel::formats::{PointWriter, Positions};
 use quadrel::{Collection, Metric, Search, Space};
 
 use crate::arguments::{self, Coordinates, Distance, Filtering, Printing, Target};
-use crate::failure::{Outcome, counted};
+use crate::failure::{Outcome, counted, flag};
 use crate::reading::Reading;
 use crate::session::Session;
 
@@ -77,12 +77,15 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
         rows.finish()?;
     } else if let Some(file) = from {
         let reading = reading.import().geographic(points.space() == Space::Geographic);
-        let queries = reading.positions(&points, session.input(&file)?)?;
+        let mut queries = reading.positions(&points, session.input(&file)?)?;
         let mut rows = PointWriter::with_queries(session.output(), printing.format(), &points)?;
         let each = k.min(usize::try_from(points.len()).unwrap_or(k)).max(1);
         let empty =
-            answer_all(&points, queries, &search, (BATCH_RESULTS / each).max(1), &mut rows)?;
+            answer_all(&points, &mut queries, &search, (BATCH_RESULTS / each).max(1), &mut rows)?;
         rows.finish()?;
+        for note in queries.notes_with(flag) {
+            session.tell(format_args!("note: {note}"));
+        }
         if empty > 0 {
             session.tell(format_args!("skipped {} with empty coordinates", counted(empty, "row")));
         }
@@ -93,7 +96,7 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
 /// Answers `batch` queries at a time. Returns how many rows had no position.
 fn answer_all(
     points: &Collection,
-    queries: Positions,
+    queries: &mut Positions,
     search: &Search,
     batch: usize,
     rows: &mut PointWriter<impl Write>,

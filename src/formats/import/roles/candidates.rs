@@ -107,11 +107,17 @@ fn axis_matches(names: &[Vec<String>], axis: &[&str]) -> Vec<AxisMatch> {
     found
 }
 
-/// What is left of a word that begins or ends with `key`. Too many words do so with one letter.
+/// What is left of a word that begins or ends with `key`. Too many words begin or end with `x`, so
+/// a key of one letter counts only beside a few usual words.
 fn within<'w>(word: &'w str, key: &str) -> Option<&'w str> {
     let rest = word.strip_prefix(key).or(word.strip_suffix(key))?;
     let usual = ["", "coord", "coordinate", "pos", "point", "utm"];
     (key.len() > 1 || usual.contains(&rest)).then_some(rest)
+}
+
+/// What is left of a word that begins or ends with a word for longitude, or with 1 for latitude.
+pub fn axis_word(word: &str, axis: usize) -> Option<&str> {
+    [LONGITUDE, LATITUDE][axis].iter().find_map(|key| within(word, key))
 }
 
 fn is_notation(remainder: &str) -> bool {
@@ -137,8 +143,8 @@ fn is_notation(remainder: &str) -> bool {
 }
 
 pub fn candidates(names: &[String]) -> Vec<CoordinateColumns> {
-    let (names, mut found): (Vec<_>, _) =
-        (names.iter().map(|name| words(name)).collect(), Vec::new());
+    let names: Vec<_> = names.iter().map(|name| words(name)).collect();
+    let mut found = Vec::new();
     for (family, axes) in FAMILIES.iter().enumerate() {
         let [firsts, seconds, thirds] = axes.map(|axis| axis_matches(&names, axis));
         for (a, b) in firsts.iter().flat_map(|a| seconds.iter().map(move |b| (a, b))) {
@@ -170,6 +176,11 @@ pub fn candidates(names: &[String]) -> Vec<CoordinateColumns> {
 /// How well some of the names mean coordinates, if any do.
 pub fn best_fit(names: &[String]) -> Option<NameFit> {
     candidates(names).first().map(|best| best.fit)
+}
+
+/// The columns whose names most surely mean coordinates, if any do.
+pub fn best_columns(names: &[String]) -> Option<Vec<usize>> {
+    candidates(names).into_iter().next().map(|best| best.columns)
 }
 
 /// Whether names differ only in case or padding.

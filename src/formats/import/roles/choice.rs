@@ -1,16 +1,15 @@
-//! Choosing where a file has its positions, and in which space, from the flags, the collection,
+//! Choosing where a file has its positions, and in which space, from the settings, the collection,
 //! the names and the sampled values.
 
 use super::candidates::{CoordinateColumns, NameFit, candidates, same_name};
-use super::notation::{
-    NumberNotation, angle, is_coordinate, is_missing, is_wkt_point, srid, wkt_point,
-};
+use super::minutes::MinuteColumns;
+use super::notation::{NumberNotation, angle, is_coordinate, is_wkt_point, srid, wkt_point};
 use super::{Destination, PositionLocator};
 use crate::error::{Error, Result, Setting, choices};
 use crate::formats::Import;
 use crate::formats::import::crs::CrsKind;
 use crate::formats::import::input::quoted;
-use crate::formats::import::source::{Field, Preview};
+use crate::formats::import::source::{Field, Preview, majority};
 use crate::geometry::Space;
 
 pub struct PositionChooser<'a> {
@@ -30,7 +29,9 @@ impl PositionChooser<'_> {
             None => self.found()?,
         };
         let geographic = self.import.geographic.unwrap_or(implied);
-        let (PositionLocator::Columns(axes) | PositionLocator::Point { axes, .. }) = &locator;
+        let (PositionLocator::Columns(axes)
+        | PositionLocator::Point { axes, .. }
+        | PositionLocator::Pair { axes, .. }) = &locator;
         if (1..axes.len()).any(|at| axes[..at].contains(&axes[at])) {
             return Err(Error::invalid("coordinates", "a column is given twice"));
         }
@@ -67,7 +68,7 @@ impl PositionChooser<'_> {
         }
     }
 
-    /// Whether the flags or the collection ask for the globe.
+    /// Whether the settings or the collection ask for the globe.
     fn wanted(&self) -> Option<bool> {
         self.import.geographic.or(self.target.map(|(space, _)| space == Space::Geographic))
     }
@@ -80,6 +81,9 @@ impl PositionChooser<'_> {
         let columns = match names.iter().map(|name| self.find(name)).collect::<Result<Vec<_>>>() {
             Ok(columns) => columns,
             Err(missing) => {
+                if let Some(pair) = self.pair(names) {
+                    return Ok((pair, self.wanted().unwrap_or(true)));
+                }
                 let axes = names.iter().map(axis).collect::<Option<_>>().ok_or(missing)?;
                 return Ok(self.point(None, Some(axes)));
             }
@@ -93,6 +97,30 @@ impl PositionChooser<'_> {
         Ok((PositionLocator::Columns(columns), implied))
     }
 
+    /// The column of pairs that names such as `Location.2` and `Location.1` pick the numbers of.
+    fn pair(&self, names: &[String]) -> Option<PositionLocator> {
+        let part = |name: &String| {
+            let (column, part) = name.rsplit_once('.')?;
+            Some((self.named(column)?, ["1", "2"].iter().position(|known| *known == part)?))
+        };
+        let [first, second] = names else { return None };
+        let (column, first) = part(first)?;
+        let (same, second) = part(second)?;
+        (column == same).then(|| PositionLocator::Pair { column, axes: vec![first, second] })
+    }
+
+    /// Leaves out the candidates that are only the minutes or the seconds of another.
+    fn drop_minutes(&self, all: &mut Vec<CoordinateColumns>) {
+        let mut parts = Vec::new();
+        for candidate in all.iter().filter(|candidate| candidate.geographic && all.len() > 1) {
+            let degrees = [candidate.columns[0], candidate.columns[1]];
+            for found in MinuteColumns::detect(self.names, self.preview, degrees).iter().flatten() {
+                parts.extend(found.seconds.into_iter().chain([found.minutes]));
+            }
+        }
+        all.retain(|candidate| !candidate.columns.iter().any(|column| parts.contains(column)));
+    }
+
     fn found(&self) -> Result<PositionChoice> {
         if !self.preview.geometries.is_empty() {
             return Ok(self.point(None, None));
@@ -104,15 +132,17 @@ impl PositionChooser<'_> {
         }
         let mut all = candidates(self.names);
         all.iter_mut().for_each(|candidate| self.trim(candidate));
+        self.drop_minutes(&mut all);
         let preferred = self.wanted().unwrap_or(true);
         all.sort_by_key(|candidate| candidate.geographic != preferred);
         // Faulty `lat` and `lon` give way to another notation of themselves, but not to `hub_lat`.
         if all.iter().any(|c| c.geographic && c.fit == NameFit::Exact) {
             all.retain(|c| !c.geographic || c.fit <= NameFit::Notated);
         }
-        // Names that hold no numbers are no evidence, but wrong numbers deserve their error.
+        // A column without numbers is passed over, whatever its name. One with numbers that are out
+        // of range is not, since the user should hear of those.
         let numeric = |c: &&CoordinateColumns| {
-            c.columns.iter().all(|&column| self.mostly(column, is_coordinate))
+            c.columns.iter().all(|&column| self.preview.mostly(column, is_coordinate))
         };
         let wkt: Vec<_> = (0..self.names.len()).filter(|&column| self.is_wkt(column)).collect();
         let plain = all.iter().filter(numeric).find(|c| !c.geographic && c.fit == NameFit::Exact);
@@ -147,7 +177,8 @@ impl PositionChooser<'_> {
         if let [first, _, third] = candidate.columns[..]
             && (flat
                 || (filled(first) > 0
-                    && (2 * filled(third) < filled(first) || !self.mostly(third, is_coordinate))))
+                    && (2 * filled(third) < filled(first)
+                        || !self.preview.mostly(third, is_coordinate))))
         {
             candidate.columns.pop();
         }
@@ -164,7 +195,8 @@ impl PositionChooser<'_> {
             return Err(self.ambiguous([first].into_iter().chain(tied).map(|c| &c.columns[..])));
         }
         let plain = |c: &&CoordinateColumns| {
-            c.fit < NameFit::Loose && !self.mostly(c.columns[0], |text| angle(text).is_some())
+            c.fit < NameFit::Loose
+                && !self.preview.mostly(c.columns[0], |text| angle(text).is_some())
         };
         Ok(same.into_iter().find(plain).unwrap_or(first))
     }
@@ -243,12 +275,7 @@ impl PositionChooser<'_> {
     }
 
     fn is_wkt(&self, column: usize) -> bool {
-        self.mostly(column, is_wkt_point)
-    }
-
-    fn mostly(&self, column: usize, test: impl Fn(&str) -> bool) -> bool {
-        let texts = self.preview.values(column).filter_map(|field| field.text().ok());
-        majority(texts.filter(|text| !is_missing(text)).map(|text| test(&text)))
+        self.preview.mostly(column, is_wkt_point)
     }
 
     /// The column with this name, or else the only one that differs just in case or padding.
@@ -289,7 +316,7 @@ impl PositionChooser<'_> {
                 && text.starts_with("01")
                 && text.bytes().all(|byte| byte.is_ascii_hexdigit())
         };
-        if (0..self.names.len()).any(|column| self.mostly(column, is_wkb)) {
+        if (0..self.names.len()).any(|column| self.preview.mostly(column, is_wkb)) {
             let why = "the geometry is in hexadecimal WKB; export it as WKT, with ST_AsEWKT";
             return Error::Malformed(why.into());
         }
@@ -307,10 +334,4 @@ impl PositionChooser<'_> {
         );
         Error::Malformed(why).suggest("; name them with {}", [example(["A", "B"])])
     }
-}
-
-/// Whether there are votes, and at least half are in favour.
-fn majority(votes: impl Iterator<Item = bool>) -> bool {
-    let (all, ayes) = votes.fold((0, 0), |(all, ayes), vote| (all + 1, ayes + usize::from(vote)));
-    ayes > 0 && 2 * ayes >= all
 }

@@ -1,79 +1,246 @@
-//! Degrees whose sign is not in their own field, but in the column's name or in the next column.
+//! Degrees whose sign is not in their own field, but in the column's name or in another column.
+//!
+//! A column gives the hemisphere if it holds the letters of one axis, and either its name says so,
+//! as `NS` and `lat_ref` do, or the other axis has such a column too. It may stand anywhere.
 
-use super::candidates::words;
-use super::notation::NumberNotation;
-use crate::error::Result;
-use crate::formats::import::source::{Field, RowSource};
+use super::candidates::{axis_word, words};
+use super::notation::{NumberNotation, angle};
+use crate::error::{Note, Result};
+use crate::formats::import::source::{Field, Preview, RowSource};
 
-/// For each axis, the positive and the negative hemisphere.
-const NAMES: [[&str; 2]; 2] = [["east", "west"], ["north", "south"]];
+/// For each axis, the words for the positive and for the negative hemisphere. The first two are
+/// English, and only they count in the name of a coordinate.
+const SIDES: [[&[&str]; 2]; 2] = [
+    [
+        &["east", "e", "eastern", "est", "este", "leste", "ost", "oost"],
+        &["west", "w", "western", "ouest", "oeste", "ovest"],
+    ],
+    [
+        &["north", "n", "northern", "nord", "norte", "noord"],
+        &["south", "s", "southern", "sud", "süd", "sur", "sul", "zuid"],
+    ],
+];
+
+/// For each axis, the names that a column of its hemispheres has, without their punctuation.
+const COLUMN_NAMES: [&[&str]; 2] =
+    [&["ew", "we", "eo", "eorw", "eastwest"], &["ns", "sn", "nors", "northsouth"]];
+
+/// Words that mean a hemisphere beside the word for an axis.
+const QUALIFIERS: [&str; 8] = ["hemisphere", "hemi", "hem", "h", "direction", "dir", "ref", "sign"];
+
+const COORDINATES: [&str; 2] = ["longitudes", "latitudes"];
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Hemisphere {
     #[default]
     AsWritten,
+    /// The name says west or south, and the values have no sign.
     Negative,
+    /// Every position must have its hemisphere in this column.
     InColumn(usize),
+    /// A position is as written, unless this column says west or south.
+    MaybeInColumn(usize),
 }
 
-/// Whether a word names the negative hemisphere of an axis, if it names one.
-fn is_negative(word: &str, axis: usize) -> Option<bool> {
-    let names =
-        |name: &&str| [name, &name[..1]].iter().any(|name| name.eq_ignore_ascii_case(word.trim()));
-    NAMES[axis].iter().position(names).map(|side| side == 1)
+/// Whether a field names the negative hemisphere of an axis, if it names one. `NW` names two.
+fn is_negative(text: &str, axis: usize) -> Option<bool> {
+    let word = match text.trim().as_bytes() {
+        [b'N' | b'S', b'E' | b'W'] => &text.trim()[1 - axis..2 - axis],
+        _ => text.trim(),
+    };
+    let names = |side: &&[&str]| side.iter().any(|name| name.eq_ignore_ascii_case(word));
+    SIDES[axis].iter().position(names).map(|side| side == 1)
 }
 
-impl Hemisphere {
-    /// `columns` are the longitude and the latitude.
-    pub fn detect(source: &dyn RowSource, columns: [usize; 2]) -> [Self; 2] {
-        let preview = source.preview();
-        let names = columns.map(|column| words(&source.columns()[column]));
-        let lettered = |axis: usize| {
-            let letter =
-                |field: Field| field.text().is_ok_and(|text| is_negative(&text, axis).is_some());
-            let mut values = preview.values(columns[axis] + 1).peekable();
-            values.peek().is_some() && values.all(letter)
-        };
-        [0, 1].map(|axis| {
-            let value = |field| NumberNotation::default().number(field, Some(axis)).ok().flatten();
-            // A word that both names have, as in `lat_w` and `lon_w`, means something else.
-            let own = names[axis].iter().filter(|word| !names[1 - axis].contains(word));
-            let sides: Vec<_> = own.filter_map(|word| is_negative(word, axis)).collect();
-            match () {
-                _ if preview.values(columns[axis]).filter_map(value).any(|x| x < 0.0) => {
-                    Self::AsWritten
-                }
-                _ if lettered(0) && lettered(1) => Self::InColumn(columns[axis] + 1),
-                _ if sides == [true] => Self::Negative,
-                _ => Self::AsWritten,
-            }
+/// A column that could give the hemispheres of a coordinate.
+#[derive(Clone, Copy)]
+struct LetterColumn {
+    column: usize,
+    /// Whether its name says so.
+    is_named: bool,
+    is_adjacent: bool,
+    is_empty: bool,
+}
+
+impl LetterColumn {
+    /// The likeliest for the coordinate in the column `degrees`.
+    fn find(names: &[String], preview: &Preview, degrees: usize, axis: usize) -> Option<Self> {
+        let columns = (0..names.len()).filter(|&column| column != degrees);
+        let found = columns.filter_map(|column| Self::judge(names, preview, column, degrees, axis));
+        found.min_by_key(|found| {
+            (!found.is_named, found.column.abs_diff(degrees), found.column < degrees)
         })
     }
 
+    fn judge(
+        names: &[String],
+        preview: &Preview,
+        column: usize,
+        degrees: usize,
+        axis: usize,
+    ) -> Option<Self> {
+        let name = words(&names[column]);
+        let is_column_name = |word: &str| COLUMN_NAMES[axis].contains(&word);
+        let is_qualifier = |word: &str| QUALIFIERS.contains(&word);
+        let has_axis = name.iter().any(|word| axis_word(word, axis).is_some());
+        // These are the name's words, with the word for the axis cut out.
+        let rest: Vec<_> = name.iter().map(|word| axis_word(word, axis).unwrap_or(word)).collect();
+        let is_spelled_out = is_column_name(&rest.concat());
+        let is_explicit = is_spelled_out
+            || rest.iter().any(|word| is_column_name(word) || (has_axis && is_qualifier(word)));
+        let says_hemisphere = rest.iter().any(|word| word.starts_with("hemis") || *word == "hem");
+
+        // `end_lat_ns` says nothing of `start_lat`.
+        let own_name = words(&names[degrees]);
+        let is_related = is_spelled_out
+            || rest.iter().all(|&word| {
+                ["", "n", "s", "e", "w"].contains(&word)
+                    || is_column_name(word)
+                    || is_qualifier(word)
+                    || word.starts_with("hemis")
+                    || own_name.iter().any(|own| own == word)
+            });
+        let is_adjacent = column.abs_diff(degrees) == 1;
+        let is_named = (is_explicit || has_axis || says_hemisphere)
+            && (is_related || (is_adjacent && !has_axis));
+
+        let is_letter = |text: &str| match text.trim() {
+            // `O` is west in Spanish and east in German. It marks the column, and its row is refused.
+            "O" | "o" => axis == 0 && is_named,
+            // Two letters are more often a wind or a part of town.
+            "NE" | "NW" | "SE" | "SW" => says_hemisphere,
+            text => is_negative(text, axis).is_some(),
+        };
+        let is_empty = preview.values(column).next().is_none();
+        let holds_letters = match is_named {
+            _ if is_empty => is_named && is_explicit,
+            true => preview.mostly(column, is_letter),
+            false => preview.values(column).all(|field| field.text().is_ok_and(|t| is_letter(&t))),
+        };
+        holds_letters.then_some(Self { column, is_named, is_adjacent, is_empty })
+    }
+}
+
+/// The hemispheres that the English words of a name stand for, as whether each is negative.
+fn sides_in_name(words: &[String], axis: usize) -> Vec<bool> {
+    let side = |word: &String| SIDES[axis].iter().position(|side| side[..2].contains(&&**word));
+    words.iter().filter_map(side).map(|side| side == 1).collect()
+}
+
+impl Hemisphere {
+    /// `degrees` are the columns of the longitude and the latitude. What is chosen, and what might
+    /// have been, is added to `notes`.
+    pub fn detect(
+        names: &[String],
+        preview: &Preview,
+        degrees: [usize; 2],
+        notes: &mut Vec<Note>,
+    ) -> [Self; 2] {
+        let letters = [0, 1].map(|axis| LetterColumn::find(names, preview, degrees[axis], axis));
+        [0, 1].map(|axis| {
+            let value = |field| NumberNotation::default().number(field, Some(axis)).ok().flatten();
+            let values = || preview.values(degrees[axis]).filter_map(value);
+            let is_signed = values().any(|value| value < 0.0);
+            let coordinates = COORDINATES[axis];
+            let negative_side = SIDES[axis][1][0];
+            let mut note = |text| notes.push(Note::new(text));
+
+            let is_paired = letters[1 - axis].is_some_and(|other| !other.is_empty);
+            if let Some(found) = letters[axis] {
+                let name = &names[found.column];
+                if found.is_named || (is_paired && !is_signed) {
+                    note(format!("{coordinates} take their sign from {name}"));
+                    let is_sure = found.is_named || found.is_adjacent;
+                    return match is_sure && !is_signed && !found.is_empty {
+                        true => Self::InColumn(found.column),
+                        false => Self::MaybeInColumn(found.column),
+                    };
+                }
+                if !is_signed
+                    && preview.values(found.column).any(|field| says_negative(field, axis))
+                {
+                    note(format!(
+                        "{coordinates} are read as written, though {name} could say that some \
+                         are {negative_side}; if it does, name it {}",
+                        ["EW", "NS"][axis]
+                    ));
+                }
+            }
+            if !Self::is_named_negative(names, degrees, axis) {
+                return Self::AsWritten;
+            }
+            if !is_signed {
+                note(format!("{coordinates} are {negative_side}, as their name says"));
+                return Self::Negative;
+            }
+            if values().any(|value| value > 0.0) {
+                note(format!(
+                    "{coordinates} have both signs and are read as written, though their name \
+                     says {negative_side}"
+                ));
+            }
+            Self::AsWritten
+        })
+    }
+
+    fn is_named_negative(names: &[String], degrees: [usize; 2], axis: usize) -> bool {
+        // A word that both names have, as in `lat_w` and `lon_w`, means something else.
+        let other_axis = words(&names[degrees[1 - axis]]);
+        let mut own = words(&names[degrees[axis]]);
+        own.retain(|word| !other_axis.contains(word));
+        // Beside `north_lat`, `south_lat` is the edge of a box.
+        let is_opposite_edge = |name: &String| {
+            let name = words(name);
+            name.iter().any(|word| axis_word(word, axis) == Some(""))
+                && sides_in_name(&name, axis) == [false]
+        };
+        sides_in_name(&own, axis) == [true] && !names.iter().any(is_opposite_edge)
+    }
+
+    /// Gives its sign to the value that the current row has in `column`.
     #[inline]
-    pub fn apply(self, degrees: f64, source: &dyn RowSource, axis: usize) -> Result<f64> {
+    pub fn apply(
+        self,
+        degrees: f64,
+        column: usize,
+        source: &dyn RowSource,
+        axis: usize,
+    ) -> Result<f64> {
         let negative = match self {
-            Self::AsWritten => false,
+            Self::AsWritten => return Ok(degrees),
+            Self::Negative if has_own_letter(source.field(column)) => return Ok(degrees),
+            // Degrees west that are negative could be east, or could be west twice over.
+            Self::Negative if degrees < 0.0 => {
+                let side = SIDES[axis][1][0];
+                let what =
+                    format!("degrees {side} with no sign, as in the name and the rows above");
+                return Err(source.fault(Some(column), source.field(column).expected(&what)));
+            }
             Self::Negative => true,
-            Self::InColumn(column) => {
-                let field = source.field(column);
-                let expected = || field.expected(&NAMES[axis].join(" or "));
-                is_negative(&field.text()?, axis).ok_or_else(expected)?
+            Self::MaybeInColumn(letters) => says_negative(source.field(letters), axis),
+            Self::InColumn(letters) => {
+                let field = source.field(letters);
+                match field.text().ok().and_then(|text| is_negative(&text, axis)) {
+                    Some(negative) => negative,
+                    None if degrees <= 0.0 || has_own_letter(source.field(column)) => false,
+                    None => {
+                        let what = SIDES[axis].map(|side| side[0]).join(" or ");
+                        return Err(source.fault(Some(letters), field.expected(&what)));
+                    }
+                }
             }
         };
         Ok(if negative { -degrees.abs() } else { degrees })
     }
+}
 
-    pub fn describe(self, names: &[String], axis: usize) -> Option<String> {
-        let coordinate = ["longitudes", "latitudes"][axis];
-        match self {
-            Self::AsWritten => None,
-            Self::Negative => {
-                Some(format!("{coordinate} are {}, as their name says", NAMES[axis][1]))
-            }
-            Self::InColumn(column) => {
-                Some(format!("{coordinate} take their sign from {}", names[column]))
-            }
-        }
-    }
+fn says_negative(field: Field, axis: usize) -> bool {
+    field.text().is_ok_and(|text| is_negative(&text, axis) == Some(true))
+}
+
+/// Whether degrees are written with their hemisphere, as in `77E`.
+fn has_own_letter(field: Field) -> bool {
+    let Field::Text(bytes) = field else { return false };
+    bytes.iter().any(u8::is_ascii_alphabetic)
+        && field.text().is_ok_and(|text| angle(&text).is_some_and(|(_, axis)| axis.is_some()))
 }

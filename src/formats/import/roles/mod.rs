@@ -2,31 +2,42 @@
 
 mod candidates;
 mod choice;
+mod fallback;
 mod hemisphere;
+mod minutes;
 mod notation;
 
-pub(crate) use candidates::{best_fit, same_name};
+pub(crate) use candidates::{best_columns, best_fit, same_name};
 use choice::PositionChooser;
+use fallback::FallbackColumn;
 use hemisphere::Hemisphere;
+use minutes::MinuteColumns;
 use notation::NumberNotation;
 pub(crate) use notation::{is_coordinate, is_missing, is_wkt_point};
 
 use super::Import;
-use super::source::RowSource;
+use super::crs::CrsKind;
+use super::source::{Field, RowSource, shortest};
 use crate::columns::Schema;
 use crate::error::{Error, Note, Result, Setting};
+use crate::formats::Format;
 use crate::geometry::{Position, Space};
 use crate::limits::DIMENSIONS;
 
 /// The space and the axis names of the collection that a file must fit.
 pub(crate) type Destination<'a> = (Space, &'a [String]);
 
-/// Where a row has its position. Both lists are in the order of the axes, so longitude comes first.
+/// Where a row has its position. The lists are in the order of the axes, so longitude comes first.
 pub(crate) enum PositionLocator {
     Columns(Vec<usize>),
     /// Some coordinates of the WKT in a column, or with no column of the row's geometry.
     Point {
         column: Option<usize>,
+        axes: Vec<usize>,
+    },
+    /// The two numbers that a column has in each field.
+    Pair {
+        column: usize,
         axes: Vec<usize>,
     },
 }
@@ -36,6 +47,7 @@ impl PositionLocator {
         match self {
             Self::Columns(columns) => columns,
             Self::Point { column, .. } => column.as_slice(),
+            Self::Pair { column, .. } => std::slice::from_ref(column),
         }
     }
 
@@ -52,7 +64,12 @@ pub(crate) struct ColumnRoles {
     pub space: Space,
     pub locator: PositionLocator,
     pub notation: NumberNotation,
+    /// These two are by axis. Like the fallback, they serve only columns of degrees.
+    minutes: [Option<MinuteColumns>; 2],
     hemispheres: [Hemisphere; 2],
+    fallback: Option<FallbackColumn>,
+    /// What was chosen about those, in words.
+    angle_notes: Vec<Note>,
     pub id: Option<usize>,
     pub key: Option<usize>,
     pub weight: Option<usize>,
@@ -77,17 +94,54 @@ impl ColumnRoles {
             let numbers = locator.columns().iter().chain(&weight).flat_map(|&c| preview.values(c));
             let notation = match import.decimal_mark {
                 None => NumberNotation::detect(numbers, preview.semicolons),
-                mark => NumberNotation { mark, given: true },
+                Some(mark) => NumberNotation::given(mark),
             };
-            let hemispheres = match (space, locator.columns()) {
-                (Space::Geographic, &[longitude, latitude]) => {
-                    Hemisphere::detect(source, [longitude, latitude])
-                }
-                _ => Default::default(),
+            let mut roles = Self {
+                space,
+                locator,
+                notation,
+                minutes: [None; 2],
+                hemispheres: Default::default(),
+                fallback: None,
+                angle_notes: Vec::new(),
+                id,
+                key,
+                weight,
+                point: Vec::new(),
             };
-            Ok(Self { space, locator, notation, hemispheres, id, key, weight, point: Vec::new() })
+            if let (Space::Geographic, &[longitude, latitude]) = (space, roles.locator.columns()) {
+                roles.assign_degrees(import, source, [longitude, latitude]);
+            }
+            Ok(roles)
         };
         assign().map_err(|cause| source.fault(None, cause))
+    }
+
+    /// Finds the other columns that have a part in the longitude and the latitude.
+    fn assign_degrees(&mut self, import: &Import, source: &dyn RowSource, degrees: [usize; 2]) {
+        let names = source.columns();
+        let preview = source.preview();
+        let notes = &mut self.angle_notes;
+        self.minutes = MinuteColumns::detect(names, preview, degrees);
+        notes.extend((0..2).filter_map(|axis| Some(self.minutes[axis]?.note(names, axis))));
+        if self.minutes.iter().all(Option::is_none) {
+            notes.extend(MinuteColumns::unused(names, preview, degrees));
+        }
+        self.hemispheres = Hemisphere::detect(names, preview, degrees, notes);
+        if import.coordinates.is_none() {
+            self.fallback = FallbackColumn::detect(names, preview, degrees);
+        }
+        // 41.3036 could be 41°30'36", or radians, and nothing in the value tells.
+        let is_other_unit =
+            |word: &String| ["dms", "ddmm", "ddmmss", "rad", "radians"].contains(&&**word);
+        let name = &names[degrees[1]];
+        if candidates::words(name).iter().any(is_other_unit)
+            && !preview.mostly(degrees[1], |text| notation::angle(text).is_some())
+        {
+            notes.push(Note::new(format!(
+                "{name} is read as decimal degrees, though its name suggests another unit"
+            )));
+        }
     }
 
     /// The names that a new collection's axes take, if the file has any.
@@ -123,24 +177,8 @@ impl ColumnRoles {
         source.validate().map_err(|cause| source.fault(None, cause))?;
         let source = &*source;
         let mut values = [0.0; DIMENSIONS];
-        let mut complete = true;
-        match &self.locator {
-            PositionLocator::Columns(columns) => {
-                for (axis, &column) in columns.iter().enumerate() {
-                    let degrees = (self.space == Space::Geographic).then_some(axis);
-                    match self.notation.number(source.field(column), degrees) {
-                        Ok(Some(number)) if degrees.is_none() => values[axis] = number,
-                        Ok(Some(number)) => {
-                            let signed = self.hemispheres[axis].apply(number, source, axis);
-                            values[axis] =
-                                signed.map_err(|cause| source.fault(Some(column + 1), cause))?;
-                        }
-                        Ok(None) => complete = false,
-                        Err(_) if self.is_marked_missing(source) => return Ok(None),
-                        Err(cause) => return Err(source.fault(Some(column), cause)),
-                    }
-                }
-            }
+        let complete = match &self.locator {
+            PositionLocator::Columns(columns) => self.read_columns(source, columns, &mut values)?,
             PositionLocator::Point { column, axes } => {
                 let at = |cause| source.fault(*column, cause);
                 match column {
@@ -149,22 +187,61 @@ impl ColumnRoles {
                     }
                     None => source.geometry().clone_into(&mut self.point),
                 }
-                complete = !self.point.is_empty();
-                for (value, &axis) in values.iter_mut().zip(axes).filter(|_| complete) {
-                    let expected = axis + 1;
-                    let found = self.point.len();
-                    *value = *self
-                        .point
-                        .get(axis)
-                        .ok_or_else(|| at(Error::Dimensions { expected, found }))?;
-                }
+                pick_axes(&self.point, axes, &mut values).map_err(at)?
             }
-        }
+            PositionLocator::Pair { column, axes } => {
+                let at = |cause| source.fault(Some(*column), cause);
+                let pair = read_pair(source.field(*column)).map_err(at)?;
+                pick_axes(pair.as_slice().as_flattened(), axes, &mut values).map_err(at)?
+            }
+        };
         if !complete {
-            return Ok(None);
+            let Some(fallback) = &mut self.fallback else { return Ok(None) };
+            let position = fallback.position(source).map(|pair| self.space.accept(&pair));
+            return position
+                .transpose()
+                .map_err(|cause| source.fault(Some(fallback.column), cause));
         }
         let position = self.space.accept(&values[..self.space.dimensions()]);
         position.map(Some).map_err(|cause| self.misplaced(source, cause))
+    }
+
+    /// Reads a coordinate from each column, and returns whether none is empty.
+    #[inline]
+    fn read_columns(
+        &self,
+        source: &dyn RowSource,
+        columns: &[usize],
+        values: &mut [f64],
+    ) -> Result<bool> {
+        let is_geographic = self.space == Space::Geographic;
+        let mut complete = true;
+        for (axis, &column) in columns.iter().enumerate() {
+            match self.notation.number(source.field(column), is_geographic.then_some(axis)) {
+                Ok(Some(number)) => values[axis] = number,
+                Ok(None) => complete = false,
+                Err(_) if self.is_marked_missing(source) => return Ok(false),
+                Err(cause) => return Err(source.fault(Some(column), cause)),
+            }
+        }
+        if complete && is_geographic {
+            for (axis, &column) in columns.iter().enumerate() {
+                if let Some(minutes) = self.minutes[axis] {
+                    values[axis] = minutes.add_to(values[axis], source)?;
+                }
+                values[axis] = self.hemispheres[axis].apply(values[axis], column, source, axis)?;
+            }
+        }
+        Ok(complete)
+    }
+
+    /// A weight of 32 bits is the number that it prints as, like a property.
+    #[inline]
+    pub fn weight_in(&self, field: Field) -> Result<Option<f64>> {
+        match field {
+            Field::Float32(number) => self.notation.number(Field::Value(&shortest(number)), None),
+            _ => self.notation.number(field, None),
+        }
     }
 
     /// One `NaN` beside a number is a fault, but `NA,NA` is how R writes an empty position.
@@ -174,14 +251,45 @@ impl ColumnRoles {
         self.locator.columns().iter().all(missing)
     }
 
-    /// What a user should know of these choices.
+    /// Says so, if only the values of geometries decided between the globe and the plane.
+    pub fn space_note(&self, source: &dyn RowSource, format: Format) -> Option<Note> {
+        let preview = source.preview();
+        let is_undeclared = match self.locator {
+            PositionLocator::Columns(_) => false,
+            PositionLocator::Pair { .. } => true,
+            PositionLocator::Point { column: None, .. } => preview.system == Some(CrsKind::Unknown),
+            PositionLocator::Point { column: Some(column), .. } => {
+                !preview.mostly(column, |text| notation::srid(text).0.is_some())
+            }
+        };
+        let note = |reading| {
+            Note::new(format!("the file declares no known system, and its values {reading}"))
+        };
+        match self.space {
+            _ if !is_undeclared => None,
+            // GeoJSON is in degrees by its standard.
+            Space::Geographic if format.is_geojson() || format == Format::JsonLines => None,
+            Space::Geographic => Some(
+                note("are read as degrees")
+                    .suggest("; if they are not, give {}", [Setting::Geographic(false)]),
+            ),
+            Space::Planar(_) => Some(note("are too large for degrees, so they are read as planar")),
+        }
+    }
+
+    /// Where positions were not simply read from their columns.
+    pub fn position_notes(&self, source: &dyn RowSource) -> Vec<Note> {
+        let mut notes = self.angle_notes.clone();
+        notes.extend(self.fallback.as_ref().and_then(|fallback| fallback.note(source.columns())));
+        notes.extend(self.notation.note(source.preview().semicolons));
+        notes
+    }
+
+    /// What a user should know of all these choices.
     pub fn notes(&self, import: &Import, source: &dyn RowSource) -> Vec<Note> {
         let names = source.columns();
         let preview = source.preview();
-        let mut notes: Vec<_> = (0..2)
-            .filter_map(|axis| self.hemispheres[axis].describe(names, axis))
-            .map(Note::new)
-            .collect();
+        let mut notes = self.position_notes(source);
         if let (Space::Planar(2), None, &[x, y]) =
             (self.space, import.geographic, self.locator.columns())
         {
@@ -226,8 +334,30 @@ impl ColumnRoles {
     pub fn spare_coordinates(&self) -> impl Iterator<Item = (usize, f64)> {
         let used = match &self.locator {
             PositionLocator::Point { axes, .. } => &axes[..],
-            PositionLocator::Columns(_) => &[],
+            PositionLocator::Columns(_) | PositionLocator::Pair { .. } => &[],
         };
         self.point.iter().copied().enumerate().filter(|(axis, _)| !used.contains(axis))
     }
+}
+
+/// Copies some coordinates of a point, and returns whether it has any.
+#[inline]
+fn pick_axes(point: &[f64], axes: &[usize], values: &mut [f64]) -> Result<bool> {
+    if point.is_empty() {
+        return Ok(false);
+    }
+    for (value, &axis) in values.iter_mut().zip(axes) {
+        *value = *point
+            .get(axis)
+            .ok_or_else(|| Error::Dimensions { expected: axis + 1, found: point.len() })?;
+    }
+    Ok(true)
+}
+
+fn read_pair(field: Field) -> Result<Option<[f64; 2]>> {
+    if field.is_empty() {
+        return Ok(None);
+    }
+    let pair = notation::number_pair(&field.text()?);
+    pair.map(Some).ok_or_else(|| field.expected("two numbers, such as (48.86, 2.35)"))
 }

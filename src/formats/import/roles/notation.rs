@@ -1,17 +1,29 @@
 //! How coordinates are written: decimal marks, degrees with minutes and seconds, and WKT points.
 
+use std::cell::Cell;
+
 use crate::columns::Value;
-use crate::error::{Error, Result, Setting};
+use crate::error::{Error, Note, Result, Setting};
+use crate::formats::import::input::quoted;
 use crate::formats::import::source::Field;
 use crate::formats::import::typed::not_a_point;
 
 /// How the numbers of a file are written.
-#[derive(Clone, Copy, Default)]
+///
+/// `1,234` and `1.234` each read two ways, and the decimal mark of the sample decides. That guess
+/// stays under watch: a file that has such a number, and also one with the other mark, is refused.
+#[derive(Default)]
 pub struct NumberNotation {
     /// The decimal mark, if it is known.
     pub mark: Option<char>,
     /// Whether the user named it, so that the other one never marks decimals.
-    pub given: bool,
+    given: bool,
+    /// Whether no sampled number has shown its mark, so that even a point is only assumed.
+    unproven: bool,
+    /// Whether a number that reads two ways has been read by the guess.
+    relied_on: Cell<bool>,
+    /// Whether a number has had the other decimal mark.
+    contradicted: Cell<bool>,
 }
 
 /// A number without its sign and its blanks between thousands.
@@ -54,6 +66,10 @@ fn ungrouped(text: &str, separator: char) -> Option<String> {
 }
 
 impl NumberNotation {
+    pub fn given(mark: char) -> Self {
+        Self { mark: Some(mark), given: true, ..Self::default() }
+    }
+
     /// Finds the decimal mark from numbers that can be read only one way.
     pub fn detect<'a>(fields: impl Iterator<Item = Field<'a>>, semicolons: bool) -> Self {
         let mut points = false;
@@ -62,7 +78,8 @@ impl NumberNotation {
         for digits in fields.filter_map(|field| Digits::of(&field.text().ok()?)) {
             let point = digits.value('.').is_some();
             let comma = digits.value(',').is_some();
-            (points, commas) = (points || point && !comma, commas || comma && !point);
+            points |= point && !comma;
+            commas |= comma && !point;
             any_comma |= digits.text.contains(',');
         }
         let mark = match (points, commas) {
@@ -71,14 +88,29 @@ impl NumberNotation {
             (false, false) if semicolons && any_comma => Some(','),
             _ => None,
         };
-        Self { mark, given: false }
+        Self { mark, unproven: !points && !commas, ..Self::default() }
+    }
+
+    /// Says so, if points were taken for decimal marks where commas are the custom.
+    pub fn note(&self, semicolons: bool) -> Option<Note> {
+        let text = "in numbers such as 1.234 the point is read as the decimal mark";
+        (semicolons && self.mark.is_none() && self.relied_on.get()).then(|| {
+            Note::new(text)
+                .suggest("; if it separates thousands, give {}", [Setting::DecimalMark(',')])
+        })
     }
 
     /// A finite number, or `None` for an empty field. Degrees have no thousands, and may have
     /// minutes and seconds; `degrees` is their axis.
     #[inline]
-    pub fn number(self, field: Field, degrees: Option<usize>) -> Result<Option<f64>> {
+    pub fn number(&self, field: Field, degrees: Option<usize>) -> Result<Option<f64>> {
         let number = match field {
+            Field::Text([.., b'.', _, _, _])
+                if self.unproven && degrees.is_none() && !self.relied_on.get() =>
+            {
+                None
+            }
+            Field::Float32(number) => Some(number.into()),
             Field::Text(text) if self.mark != Some(',') => fast_float2::parse(text).ok(),
             Field::Value(Value::Float(number)) => Some(*number),
             Field::Value(Value::Integer(number)) => Some(*number as f64),
@@ -91,10 +123,32 @@ impl NumberNotation {
         }
     }
 
-    fn unusual(self, field: Field, degrees: Option<usize>) -> Result<f64> {
+    /// Takes in what a number reads as with a decimal point and with a decimal comma. Returns whether
+    /// the guess still stands.
+    fn bears_out(&self, readings: (Option<f64>, Option<f64>)) -> bool {
+        match (readings, self.mark) {
+            ((Some(point), Some(comma)), _) if point != comma => self.relied_on.set(true),
+            ((Some(_), None), Some(',')) | ((None, Some(_)), Some('.') | None) => {
+                self.contradicted.set(true)
+            }
+            _ => return true,
+        }
+        !(self.relied_on.get() && self.contradicted.get())
+    }
+
+    fn unusual(&self, field: Field, degrees: Option<usize>) -> Result<f64> {
         let text = field.text()?;
-        let axis_matches = Digits::of(&text).map(|digits| (digits.value('.'), digits.value(',')));
-        let number = match (axis_matches.unwrap_or_default(), self.mark) {
+        let readings = Digits::of(&text).map(|digits| (digits.value('.'), digits.value(',')));
+        let readings = readings.unwrap_or_default();
+        let marks = || [',', '.'].map(Setting::DecimalMark);
+        if degrees.is_none() && !self.given && !self.bears_out(readings) {
+            let why = format!(
+                "the numbers up to {} have both decimal marks, and some read two ways",
+                quoted(&*text)
+            );
+            return Err(Error::Malformed(why).suggest("; settle it with {} or {}", marks()));
+        }
+        let number = match (readings, self.mark) {
             ((point, _), Some('.')) if self.given => point,
             ((_, comma), _) if self.given => comma,
             ((Some(a), Some(b)), _) if degrees.is_some() => {
@@ -102,10 +156,9 @@ impl NumberNotation {
             }
             ((Some(_), Some(comma)), Some(',')) => Some(comma),
             ((Some(_), Some(_)), None) if text.contains(',') => {
-                let marks = [',', '.'].map(Setting::DecimalMark);
                 return Err(field
                     .expected("a number that reads one way only")
-                    .suggest("; settle the comma with {} or {}", marks));
+                    .suggest("; settle the comma with {} or {}", marks()));
             }
             ((point, comma), _) => point.or(comma),
         };
@@ -209,11 +262,28 @@ fn sexagesimal(mut text: &str, mut evident: bool) -> Option<[f64; 3]> {
         }
         *parts.get_mut(unit)? = decimal(number)?;
         evident |= unit == 0 && !matches!(mark.trim(), "" | "-");
-        (text, next, fraction) = (rest, unit + 1, number.contains(['.', ',']));
+        text = rest;
+        next = unit + 1;
+        fraction = number.contains(['.', ',']);
         if text.is_empty() {
             return evident.then_some(parts);
         }
     }
+}
+
+/// Two numbers in one field, as written: `55.95, -3.19`, or in brackets that may follow an address.
+pub fn number_pair(text: &str) -> Option<[f64; 2]> {
+    let text = text.trim();
+    let bracketed = text.strip_suffix([')', ']']).and_then(|rest| rest.rsplit_once(['(', '[']));
+    let inner = bracketed.map_or(text, |(_, inner)| inner).trim();
+    let (first, second) = inner.split_once([',', ';']).or(inner.split_once(' '))?;
+    // Without brackets, `12,5` is one number.
+    let is_evident = bracketed.is_some() || (first.contains('.') && second.contains('.'));
+    let number = |text: &str| {
+        let number = fast_float2::parse(text.trim().trim_end_matches('°')).ok();
+        number.filter(|number: &f64| is_evident && number.is_finite())
+    };
+    Some([number(first)?, number(second)?])
 }
 
 /// Splits off the prefix of extended WKT, as in `SRID=4326;POINT(1 2)`.
