@@ -105,10 +105,11 @@ impl Span {
     }
 }
 
-/// Appends a column. `rising` promises that the words rise strictly.
+/// Appends a column. `rising` says that the words should rise strictly, which packs them tighter.
 pub fn pack(out: &mut Vec<u8>, words: &[u64], rising: bool) {
+    // Words from a damaged file may not rise, and must still come back as they were.
+    let rising = rising && words.is_sorted_by(|a, b| a < b);
     let Packing { base, shift, width, flags } = Span::EMPTY.with(words).plan(words.len(), rising);
-    debug_assert!(flags != RISING || words.is_sorted_by(|a, b| a < b), "the words must rise");
     out.extend_from_slice(&base.to_le_bytes());
     out.extend_from_slice(&[shift as u8 | flags, width as u8]);
     let words = words.iter().zip(0u64..);
