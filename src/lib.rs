@@ -30,7 +30,8 @@
 //! - A position comes back bit for bit, except that `-0.0` becomes `0.0`.
 //! - Distances neither overflow nor vanish when the true value is representable.
 //! - Regions include their boundary, and results ranked by distance break ties by id.
-//! - Readers see one commit, and do not block the writer.
+//! - Readers see one commit. They delay the writer only for the instant of taking a snapshot, but
+//!   while one is open the space that later commits free is not reused, and `compact` refuses.
 //!
 //! # Features
 //!
@@ -77,6 +78,7 @@ mod sync;
 mod tree;
 mod txn;
 mod views;
+mod workers;
 
 pub use collection::{Collection, CollectionMut, Loader, Record, ViewInfo};
 pub use columns::{Properties, Value};

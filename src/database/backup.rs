@@ -5,7 +5,7 @@ use std::path::Path;
 use super::{Database, Options, Snapshot};
 use crate::error::{Error, Result};
 use crate::store::frame::{Address, HEAD_NUMBER};
-use crate::store::{Batch, NewFile, Writer};
+use crate::store::{Batch, Durability, NewFile, Writer};
 
 /// The memory budget of the copy, which is only written, and so has little use for a cache.
 const COPY_MEMORY: usize = 16 << 20;
@@ -21,7 +21,7 @@ impl Database {
         let store = file.start_store(Options::new().memory(COPY_MEMORY).settings()?)?;
         let mut writer = store.begin_write()?;
         copy_values(&snapshot, &mut writer)?;
-        writer.commit_durably().map_err(Error::certain)?;
+        writer.commit(Durability::Immediate).map_err(Error::certain)?;
         store.close()?;
         file.publish()
     }

@@ -22,7 +22,7 @@ use crate::collection::CollectionMut;
 use crate::columns::Extras;
 use crate::error::{Error, Result};
 use crate::geometry::Point;
-use crate::store::frame::Address;
+use crate::store::frame::{Address, HEAD_NUMBER};
 use crate::store::{Find, NewFile, SalvageScan};
 use crate::tree::{Row, RowLayout, Tree};
 use crate::txn::{Catalog, Change, CollectionState, Head};
@@ -159,7 +159,7 @@ impl SalvagedCatalog {
 /// The head of the latest commit. Failing that, a head that is newer than every other frame, which
 /// is at least that of a consistent state.
 fn usable_head(scan: &SalvageScan) -> Option<&Find> {
-    let is_head = |find: &Find| find.address.number == Head::NUMBER;
+    let is_head = |find: &Find| find.address.number == HEAD_NUMBER;
     let rank = |find: &&Find| (find.current && is_head(find), find.address.version);
     scan.finds.values().max_by_key(rank).filter(|find| is_head(find))
 }

@@ -6,13 +6,16 @@ use crate::collection::{Collection, CollectionMut};
 use crate::error::Result;
 use crate::geometry::Space;
 use crate::monitor::Monitor;
+use crate::store::Durability;
+use crate::store::frame::HEAD_NUMBER;
 use crate::tree::{Pager, Storage};
 use crate::txn::{Catalog, CommittedState, Head, PeerSource, WriteSet};
 use crate::views::ViewChanges;
 
-/// The database as one commit left it. Writers neither change it nor wait for it.
+/// The database as one commit left it. Later commits do not change it.
 ///
-/// Drop it when done: while it lives, the space that later commits free is not used again.
+/// Drop it when done: while it lives, the space that later commits free is not used again, and the
+/// file cannot be compacted.
 #[derive(Clone)]
 pub struct Snapshot {
     pub(crate) catalog: Catalog,
@@ -23,7 +26,7 @@ pub struct Snapshot {
 impl Snapshot {
     pub(crate) fn begin(storage: Arc<Storage>, monitor: Monitor) -> Result<Self> {
         let pager = Arc::new(Pager::reading(storage)?);
-        let (head, _) = pager.read(Head::NUMBER, Head::decode)?;
+        let (head, _) = pager.read(HEAD_NUMBER, Head::decode)?;
         Ok(Self { catalog: Catalog::open(head), pager, monitor })
     }
 
@@ -53,7 +56,7 @@ pub struct Transaction {
 impl Transaction {
     pub(crate) fn begin(storage: Arc<Storage>, monitor: Monitor) -> Result<Self> {
         let writer = storage.store.begin_write()?;
-        let (head, first_version) = writer.get(Head::NUMBER, Head::decode)?;
+        let (head, first_version) = writer.get(HEAD_NUMBER, Head::decode)?;
         let pager = Arc::new(Pager::writing(storage, writer, first_version));
         Ok(Self { write_set: WriteSet::new(Catalog::open(head)).into(), pager, monitor })
     }
@@ -95,7 +98,7 @@ impl Transaction {
     /// After [`Error::CommitUnknown`](crate::Error::CommitUnknown) they may or may not be stored.
     /// After any other error they are not.
     pub fn commit(self) -> Result<()> {
-        self.write_set.commit(&self.pager, false, None).map(drop)
+        self.write_set.commit(&self.pager, Durability::AsConfigured, None).map(drop)
     }
 
     /// As [`commit`](Self::commit), and returns the pairs and edges that it added to each view and
@@ -104,7 +107,7 @@ impl Transaction {
         // This transaction is the only writer, so the latest commit is the one that it began from.
         let snapshot = Snapshot::begin(self.pager.storage.clone(), self.monitor.clone())?;
         let before = CommittedState { catalog: &snapshot.catalog, pager: &snapshot.pager };
-        self.write_set.commit(&self.pager, false, Some(before))
+        self.write_set.commit(&self.pager, Durability::AsConfigured, Some(before))
     }
 
     /// Rolls the changes back, as dropping does.
@@ -112,7 +115,7 @@ impl Transaction {
 
     /// Commits durably even if the database is relaxed.
     pub(crate) fn commit_synced(self) -> Result<()> {
-        self.write_set.commit(&self.pager, true, None).map(drop)
+        self.write_set.commit(&self.pager, Durability::Immediate, None).map(drop)
     }
 }
 

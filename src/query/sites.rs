@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::geometry::{Point, Position, qorder};
 use crate::monitor::Monitor;
 use crate::tree::{Row, Words};
+use crate::workers::Workers;
 
 /// How many points one task of [`PointIndex::map_points`] maps.
 const TASK_POINTS: usize = 32;
@@ -110,6 +111,8 @@ impl<'a> PointIndex<'a> {
         // A round reads some points, maps them in parallel and consumes the results. It has a point
         // for each 16 KiB of the memory for sorting, which is the room that one result may take.
         let round = (self.pager.storage.sort_memory >> 14).clamp(64, 4096);
+        let largest_round = self.tree.len().min(round as u64) as usize;
+        let workers = Workers::for_jobs(largest_round.div_ceil(TASK_POINTS));
         let mut cursor = self.tree.first(self.pager)?;
         let mut points = Vec::with_capacity(round);
         let mut previous: Option<(Position, u64)> = None;
@@ -131,7 +134,7 @@ impl<'a> PointIndex<'a> {
                 monitor.proceed().and_then(|()| task.iter().map(&map).collect())
             };
             let results: Vec<Result<Vec<T>>> =
-                points.par_chunks(TASK_POINTS).map(map_task).collect();
+                workers.run(|| points.par_chunks(TASK_POINTS).map(map_task).collect());
             for (task, results) in points.chunks(TASK_POINTS).zip(results) {
                 task.iter().zip(results?).try_for_each(|(point, result)| consume(point, result))?;
             }

@@ -19,7 +19,7 @@ use super::guard::{Guarded, guarded};
 use super::locks::{poll, retry_while_busy};
 use super::pages::Header;
 use super::settings::{Access, Settings};
-use super::transaction::{Batch, Reader, StoreState, Writer};
+use super::transaction::{Batch, Durability, Reader, StoreState, Writer};
 use crate::error::{Error, Result};
 use crate::monitor::Monitor;
 use crate::sync::lock;
@@ -153,7 +153,7 @@ impl Store {
     pub fn commit_batch(&self, batch: &mut Batch) -> Result<()> {
         let mut writer = self.begin_write()?;
         writer.apply(batch)?;
-        writer.commit_durably()
+        writer.commit(Durability::Immediate)
     }
 
     /// Verifies every page of the latest commit as it is on the disk.
@@ -170,7 +170,7 @@ impl Store {
         }
         match self.try_begin_write() {
             Err(Error::Busy) => return Ok(()),
-            writer => writer?.commit_durably()?,
+            writer => writer?.commit(Durability::Immediate)?,
         }
         self.audit_durable_commit()
     }

@@ -75,4 +75,4 @@ pub(crate) use fork::OnFork;
 pub(crate) use salvage_scan::{Find, SalvageScan};
 pub(crate) use settings::{Access, Settings};
 pub(crate) use spill::{Spill, SpillReader, Spilled};
-pub(crate) use transaction::{Batch, Reader, Writer};
+pub(crate) use transaction::{Batch, Durability, Reader, Writer};

@@ -193,10 +193,10 @@ impl Writer {
         Ok(())
     }
 
-    /// Commits, as the module's comment describes. `sync` makes even a relaxed commit durable.
-    pub fn commit(mut self, sync: bool) -> Result<()> {
+    /// Commits, as the module's comment describes.
+    pub fn commit(mut self, durability: Durability) -> Result<()> {
         let state = &*self.state;
-        let is_relaxed = state.settings.relaxed && !sync;
+        let is_relaxed = state.settings.relaxed && durability == Durability::AsConfigured;
         if is_relaxed {
             guarded(|| Ok(self.transaction.set_durability(redb::Durability::None)?))?;
         }
@@ -208,11 +208,15 @@ impl Writer {
         state.has_unsynced_commits.store(is_relaxed, SeqCst);
         Ok(())
     }
+}
 
-    /// Commits, and returns only once that is durable, whatever the mode.
-    pub fn commit_durably(self) -> Result<()> {
-        self.commit(true)
-    }
+/// Whether a commit waits for the disk.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Durability {
+    /// It does, unless the store was opened as relaxed.
+    AsConfigured,
+    /// It does in any mode.
+    Immediate,
 }
 
 /// Inserts puts that are sorted by number, and whose kind of frame has numbers up to `greatest`.

@@ -25,6 +25,7 @@ use rayon::prelude::*;
 
 use super::RowLayout;
 use crate::geometry::qorder::{self, ORTHANT_LEVEL, SITE_LEVEL};
+use crate::workers::Workers;
 
 /// Fewer items than this are not worth sharing among threads.
 const MIN_PARALLEL_ITEMS: usize = 1 << 14;
@@ -47,8 +48,12 @@ pub fn order(layout: RowLayout, rows: &[u64]) -> Vec<u64> {
     debug_assert!(rows.len().is_multiple_of(layout.width()));
     let len = rows.len() / layout.width();
     let sort = RadixSort { layout, rows, number_bits: usize::BITS - len.leading_zeros() };
-    let mut numbers: Vec<u64> = (0..len as u64).collect();
-    sort.sort_group(&mut numbers, 0);
+    let jobs = if len < MIN_PARALLEL_ITEMS { 1 } else { len.div_ceil(MIN_PARALLEL_ITEMS).max(2) };
+    let numbers = Workers::for_jobs(jobs).run(|| {
+        let mut numbers: Vec<u64> = (0..len as u64).collect();
+        sort.sort_group(&mut numbers, 0);
+        numbers
+    });
     // A damaged file can supply sites that are not finite, which have no Morton code.
     debug_assert!(sort.is_in_order(&numbers) || !sort.has_finite_sites());
     numbers

@@ -24,10 +24,9 @@ use rustc_hash::FxHashSet;
 use super::encoding::NodeHeader;
 use super::node::LEAF_HEIGHT;
 use super::summary::NodeSummary;
-use super::writeback::HEAD_NUMBER;
 use super::{Node, RowLayout, Tree};
 use crate::error::Result;
-use crate::store::frame::Address;
+use crate::store::frame::{Address, HEAD_NUMBER};
 use crate::store::{Find, SalvageScan};
 
 /// The readable leaves of a tree in a damaged file.

@@ -53,12 +53,9 @@ use super::pager::StoreAccess;
 use super::{Cache, Node, Pager, RowLayout};
 use crate::error::{Error, Result};
 use crate::geometry::prefetch;
-use crate::store::frame::Address;
-use crate::store::{Batch, Writer};
+use crate::store::frame::{Address, HEAD_NUMBER};
+use crate::store::{Batch, Durability, Writer};
 use crate::sync::lock;
-
-/// The number of the head in the store.
-pub(super) const HEAD_NUMBER: u64 = 0;
 
 /// From this many superseded versions on, a commit evicts them on another thread.
 const MIN_PARALLEL_EVICTIONS: usize = 256;
@@ -243,12 +240,11 @@ impl Pager {
         self.with_write_state(WriteState::apply_batch)
     }
 
-    /// Step 4: writes the head and commits, which ends the transaction. With `sync` it waits for
-    /// the disk even if the database's durability is relaxed.
+    /// Step 4: writes the head and commits, which ends the transaction.
     ///
     /// The head takes the highest version, which tells the next transaction where to go on. If
     /// writing it fails, the transaction is still open, and must be rolled back.
-    pub fn commit(&self, head: &[u8], sync: bool) -> Result<()> {
+    pub fn commit(&self, head: &[u8], durability: Durability) -> Result<()> {
         self.with_write_state(|state| {
             let address = Address { number: HEAD_NUMBER, version: state.next_version };
             state.batch.put(address, |out| out.extend_from_slice(head));
@@ -259,13 +255,15 @@ impl Pager {
         let cache = &self.storage.cache;
         let evict_superseded = || superseded.iter().for_each(|&version| cache.remove(version));
         let outcome = if superseded.len() < MIN_PARALLEL_EVICTIONS {
-            writer.commit(sync).inspect(|()| evict_superseded())
+            writer.commit(durability).inspect(|()| evict_superseded())
         } else {
             // Dropping many nodes takes about as long as the disk does, so the two overlap. If the
             // commit fails, the evicted nodes are merely read again.
-            rayon::in_place_scope(|scope| {
-                scope.spawn(|_| evict_superseded());
-                writer.commit(sync)
+            std::thread::scope(|scope| {
+                if std::thread::Builder::new().spawn_scoped(scope, evict_superseded).is_err() {
+                    evict_superseded();
+                }
+                writer.commit(durability)
             })
         };
         outcome.inspect_err(|_| cache.remove_versions_from(first_version))

@@ -9,7 +9,7 @@ use crate::geometry::Space;
 use crate::limits;
 use crate::store::Batch;
 use crate::store::codec::{self, text_hash};
-use crate::store::frame::Address;
+use crate::store::frame::{Address, HEAD_NUMBER};
 use crate::tree::{Pager, Row, RowLayout, Tree, TreeRoot};
 
 /// Value 0 of the store, from which everything else is reached. Every commit writes it last, so
@@ -22,9 +22,6 @@ pub(crate) struct Head {
 }
 
 impl Head {
-    /// The head's number in the store.
-    pub const NUMBER: u64 = 0;
-
     /// A new node's number is made from its version, with the top bit as a flag. So no version
     /// that was really written is this high.
     const VERSION_LIMIT: u64 = 1 << 63;
@@ -33,8 +30,7 @@ impl Head {
     pub fn first() -> Result<Batch> {
         let bytes = Self::default().encode()?;
         let mut batch = Batch::default();
-        batch
-            .put(Address { number: Self::NUMBER, version: 1 }, |out| out.extend_from_slice(&bytes));
+        batch.put(Address { number: HEAD_NUMBER, version: 1 }, |out| out.extend_from_slice(&bytes));
         Ok(batch)
     }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::{Catalog, CollectionState, WriteSet};
 use crate::error::Result;
+use crate::store::Durability;
 use crate::tree::Pager;
 use crate::views::{BoundView, ViewChanges};
 
@@ -20,7 +21,7 @@ impl WriteSet {
     pub fn commit(
         &self,
         pager: &Pager,
-        sync: bool,
+        durability: Durability,
         before: Option<CommittedState>,
     ) -> Result<Vec<ViewChanges>> {
         self.lock().fail_unless_done(|working| {
@@ -37,7 +38,7 @@ impl WriteSet {
                 None => Vec::new(),
             };
             let head = working.catalog.flush(pager)?.encode()?;
-            pager.commit(&head, sync)?;
+            pager.commit(&head, durability)?;
             Ok(view_changes)
         })
     }

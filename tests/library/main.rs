@@ -15,5 +15,6 @@ mod polygons;
 mod proximity;
 mod real_views;
 mod refusals;
+mod threads;
 mod view_calls;
 mod view_histories;

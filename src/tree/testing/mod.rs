@@ -11,9 +11,8 @@ pub(super) use audit::{audit, leaves_of};
 pub(super) use model::{OwnedRow, TreeModel};
 pub(super) use samples::{RowSample, point_row};
 
-use super::writeback::HEAD_NUMBER;
 use super::{Cache, Pager, RowLayout, Storage, Tree, TreeRoot};
-use crate::store::frame::Address;
+use crate::store::frame::{Address, HEAD_NUMBER};
 use crate::store::{Access, Batch, OnFork, Settings, Store};
 
 /// Enough for every node of a test.
@@ -89,7 +88,7 @@ impl TestStore {
 /// Flushes a tree and commits the transaction.
 pub(super) fn commit(tree: &mut Tree, pager: &Pager) -> TreeRoot {
     let root = tree.flush(pager).unwrap();
-    pager.commit(&[], true).unwrap();
+    pager.commit(&[], crate::store::Durability::Immediate).unwrap();
     root
 }
 
