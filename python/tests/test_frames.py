@@ -108,7 +108,7 @@ def test_a_frame_takes_minutes_and_hemispheres_from_other_columns(db):
     row = {"lat": 41, "lat_min": 30, "lon": 12, "lon_min": 15, "EW": "W"}
     with db.write() as tx:
         tx.import_frame(pd.DataFrame([row] * 2500))
-    assert db["points"].get(2500).position == (-12.25, 41.5)
+    assert db["points"].get(2499).position == (-12.25, 41.5)
 
 
 def test_a_large_frame_with_one_position_is_not_taken_for_empty(db):
