@@ -2,15 +2,17 @@
 
 use std::rc::Rc;
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value as Json};
 
 use crate::collection::{CollectionMut, Record};
-use crate::columns::Properties;
+use crate::columns::Schema;
 use crate::database::Database;
 use crate::error::{Error, Result};
 use crate::formats::Input;
+use crate::formats::import::source::{Field, OwnedField};
 use crate::formats::import::stream::InputStream;
+use crate::formats::json::bounded::{JsonObject, TREE_BYTES, invalid};
 use crate::formats::json::value_of;
 use crate::limits::RECORD_BYTES;
 
@@ -23,7 +25,8 @@ enum ChangeLine {
         at: Vec<f64>,
         weight: Option<f64>,
         key: Option<String>,
-        properties: Option<Map<String, Json>>,
+        #[serde(default, deserialize_with = "named_fields")]
+        properties: Option<NamedFields>,
     },
     Delete {
         id: Option<u64>,
@@ -31,6 +34,37 @@ enum ChangeLine {
     },
     // With braces, so that a stray field is refused.
     Commit {},
+}
+
+type NamedFields = Vec<(String, OwnedField)>;
+
+fn named_fields<'de, D: Deserializer<'de>>(parser: D) -> Result<Option<NamedFields>, D::Error> {
+    let members = Option::<Map<String, Json>>::deserialize(parser)?;
+    let field = |(name, json)| (name, OwnedField::Value(value_of(json)));
+    Ok(members.map(|members| members.into_iter().map(field).collect()))
+}
+
+impl ChangeLine {
+    /// Parses a line that is too long to become a tree of JSON values. Only its properties can
+    /// rightly be long, so they are taken out and encoded directly.
+    fn parse_long(text: &[u8]) -> Result<Self> {
+        let no_object = || Error::Malformed("expected an object".into());
+        let mut object = JsonObject::parse(text).map_err(|e| invalid(&e))?.ok_or_else(no_object)?;
+        let mut long_properties = None;
+        if object.members.get("properties").is_some_and(Json::is_object) {
+            let fields = object.take_object("properties").map_err(|e| invalid(&e))?.into_fields();
+            let fields = fields.map(|(name, field)| Ok((name, field?)));
+            long_properties = Some(fields.collect::<Result<_>>()?);
+            // This stand-in lets any line but a put be refused for having properties.
+            object.members.insert("properties".into(), Json::Null);
+        }
+        let mut line = serde_json::from_value(Json::Object(object.members))
+            .map_err(|error| Error::Malformed(error.to_string()))?;
+        if let Self::Put { properties, .. } = &mut line {
+            *properties = long_properties;
+        }
+        Ok(line)
+    }
 }
 
 /// Carries out changes to a collection, one JSON object a line. Returns the number of commits.
@@ -92,10 +126,16 @@ fn change(points: &mut CollectionMut, line: ChangeLine) -> Result<()> {
             Err(Error::Malformed("a put needs an `id` or a `key`".into()))
         }
         ChangeLine::Put { id, at, weight, key, properties } => {
-            let properties = properties.map(|map| {
-                Properties(map.into_iter().map(|(name, json)| (name, value_of(json))).collect())
+            let encode = properties.map(|fields| {
+                move |schema: &mut Schema| {
+                    let fields = fields.iter().map(|(name, field)| (&**name, field));
+                    schema.encode_with(fields, |field, bytes| {
+                        Field::of(std::slice::from_ref(field), 0).encode(bytes)
+                    })
+                }
             });
-            points.put(&Record { id, weight, key, properties, ..Record::without_id(at)? }).map(drop)
+            let record = Record { id, weight, key, ..Record::without_id(at)? };
+            points.put_with(&record, encode).map(drop)
         }
         ChangeLine::Delete { id: Some(id), key: None } => points.delete(id).map(drop),
         ChangeLine::Delete { id: None, key: Some(key) } => {
@@ -127,6 +167,9 @@ impl ChangeLines<'_> {
                 return Err(self.blame(Error::Malformed(why)));
             }
             let text = self.text.trim_ascii_end();
+            if text.len() > TREE_BYTES {
+                return ChangeLine::parse_long(text).map(Some).map_err(|cause| self.blame(cause));
+            }
             if !text.is_empty() {
                 return serde_json::from_slice(text).map(Some).map_err(|e| self.unparsed(&e));
             }

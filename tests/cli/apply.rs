@@ -47,3 +47,17 @@ fn a_bad_line_is_named_and_rolls_back_to_the_last_commit() {
         assert_eq!(shell.out("export db"), "id,x,y\n1,1,1\n");
     }
 }
+
+#[test]
+fn a_long_line_reads_as_a_short_one_does() {
+    let list = format!("[{}7]", "0,".repeat(40_000));
+    let properties = format!(r#""properties":{{"a":1,"v":{list}}}"#);
+    let shell = Shell::with("x,y\n", "");
+    shell
+        .feed("apply db", format!(r#"{{"op":"put","id":1,"at":[1,2],{properties}}}"#))
+        .ends(0, &[]);
+    let expected = format!("{{\"id\":1,\"x\":1,\"y\":2,\"a\":1,\"v\":{list}}}\n");
+    assert!(shell.out("export db --format jsonl") == expected);
+    let delete = format!(r#"{{"op":"delete","id":1,{properties}}}"#);
+    shell.feed("apply db", delete).ends(1, &["line 1", "properties"]);
+}

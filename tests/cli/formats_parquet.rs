@@ -164,16 +164,18 @@ fn coordinates_and_ids_of_32_bits_are_stored_bit_for_bit() {
 }
 
 /// pyarrow wrote these. The first has a list of 60,000,000 zeros in its one row, the second has
-/// 9,000,000 in its second row, and the third has 100,000 copies of a text of 100,000 bytes.
+/// 9,000,000 in its second row, and the third has 100,000 copies of a text of 100,000 bytes. The
+/// fourth has 30,000 such copies as shared prefixes. The last two have a list of 8,000,000 structs,
+/// and one of 1,000,000 structs whose member has a name of 4,000 bytes.
 #[test]
 fn a_small_file_with_a_huge_list_is_refused_before_the_list_is_built() {
-    let files: [(&[u8], _); 3] = [
+    let files: [(&[u8], _); 6] = [
         (include_bytes!("inputs/long-list.parquet"), "60000000, and the limit is 8388608"),
         (include_bytes!("inputs/long-list-v2.parquet"), "9000000, and the limit is 8388608"),
-        (
-            include_bytes!("inputs/repeated-text.parquet"),
-            "10000000000, and the limit is 1073741824",
-        ),
+        (include_bytes!("inputs/repeated-text.parquet"), "the limit is 805306368"),
+        (include_bytes!("inputs/shared-prefixes.parquet"), "the limit is 805306368"),
+        (include_bytes!("inputs/many-structs.parquet"), "the limit is 805306368"),
+        (include_bytes!("inputs/long-member-name.parquet"), "the limit is 805306368"),
     ];
     for (bytes, limit) in files {
         let shell = Shell::new();
@@ -181,4 +183,13 @@ fn a_small_file_with_a_huge_list_is_refused_before_the_list_is_built() {
         shell.run("import db in.parquet").ends(1, &["lists of a Parquet row", limit]);
         assert_eq!(shell.files(), ["in.parquet"]);
     }
+}
+
+/// pyarrow wrote it, with 60,000 short texts in the first row and one of 20,000 bytes in the second.
+#[test]
+fn a_long_list_and_a_long_text_in_different_rows_are_read() {
+    let shell = Shell::new();
+    shell.write("in.parquet", include_bytes!("inputs/long-list-long-text.parquet"));
+    shell.run("import db in.parquet").ends(0, &["2 rows"]);
+    assert_eq!(shell.out("export db --format jsonl").matches("\"ab\"").count(), 60_000);
 }

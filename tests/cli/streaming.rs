@@ -66,4 +66,9 @@ fn a_long_row_of_json_takes_a_small_multiple_of_its_size() {
         let peak = peak(&shell, "import db in.json --memory 16M");
         assert!(peak > 0 && peak < 12 * ROW_KIB, "{peak} KiB");
     }
+    let shell = Shell::with("x,y\n", "");
+    let line = format!(r#"{{"op":"put","id":1,"at":[1,2],"properties":{{"v":[{zeros}7]}}}}"#);
+    shell.write("changes", line);
+    let peak = peak(&shell, "apply db changes --memory 16M");
+    assert!(peak > 0 && peak < 12 * ROW_KIB, "{peak} KiB");
 }

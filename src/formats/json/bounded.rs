@@ -5,6 +5,7 @@
 //! straight from text to the bytes that are stored.
 
 use std::fmt;
+use std::ops::Range;
 
 use serde::de::{self, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value as Json};
@@ -17,7 +18,7 @@ use crate::limits::{self, NESTING};
 use crate::store::codec::{put_bytes, put_varint};
 
 /// The most text of one object that becomes a tree.
-const TREE_BYTES: usize = 1 << 16;
+pub(crate) const TREE_BYTES: usize = 1 << 16;
 
 /// A member this short always becomes a tree, so that a point is seen to be one.
 const SHORT_BYTES: usize = 128;
@@ -108,7 +109,8 @@ fn outline(text: &[u8]) -> Json {
     }
     let kept = members(text).filter_map(|(name, value)| {
         let name = KEPT.into_iter().find(|kept| name[1..name.len() - 1] == *kept.as_bytes())?;
-        let parsed = (value.len() <= SHORT_BYTES).then(|| serde_json::from_slice(value).ok());
+        let is_short = value.iter().filter(|b| !b.is_ascii_whitespace()).nth(SHORT_BYTES).is_none();
+        let parsed = is_short.then(|| serde_json::from_slice(value).ok());
         Some((name.to_owned(), parsed.flatten().unwrap_or_else(elided)))
     });
     Json::Object(kept.collect())
@@ -165,6 +167,12 @@ struct Transcoder<'a> {
     deepest: &'a mut usize,
 }
 
+/// Where a member of a map is in the output. Its value follows its name.
+struct EncodedMember {
+    name: Range<usize>,
+    end: usize,
+}
+
 impl Transcoder<'_> {
     fn inner(&mut self) -> Transcoder<'_> {
         Transcoder { out: self.out, depth: self.depth + 1, deepest: self.deepest }
@@ -179,6 +187,25 @@ impl Transcoder<'_> {
         self.put(empty)?;
         debug_assert_eq!(self.out.last(), Some(&0));
         Ok(self.out.len() - 1)
+    }
+
+    /// Leaves one member for each name of the map that ends the output, as a tree would: in the
+    /// place of the first, with the value of the last. Returns how many are left.
+    fn merge_repeated_names(&mut self, mut members: Vec<EncodedMember>) -> usize {
+        let Some(start) = members.first().map(|first| first.name.start) else { return 0 };
+        let name = |member: &EncodedMember| &self.out[member.name.clone()];
+        members.sort_by_key(name);
+        let namesakes = || members.chunk_by(|a, b| name(a) == name(b));
+        let count = namesakes().count();
+        if count < members.len() {
+            let mut kept: Vec<_> = namesakes().collect();
+            kept.sort_by_key(|all| all[0].name.start);
+            let last = kept.iter().filter_map(|all| all.last());
+            let bytes = last.flat_map(|member| &self.out[member.name.start..member.end]);
+            let bytes: Vec<u8> = bytes.copied().collect();
+            self.out.splice(start.., bytes);
+        }
+        count
     }
 
     fn set_count(&mut self, at: usize, count: u64) {
@@ -241,13 +268,16 @@ impl<'de> Visitor<'de> for Transcoder<'_> {
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<(), A::Error> {
         let count_at = self.begin(Value::Map(Properties::new()))?;
-        let mut count = 0;
+        let mut members = Vec::new();
         while let Some(name) = entries.next_key::<String>()? {
+            let start = self.out.len();
             put_bytes(self.out, name.as_bytes());
+            let name = start..self.out.len();
             entries.next_value_seed(self.inner())?;
-            count += 1;
+            members.push(EncodedMember { name, end: self.out.len() });
         }
-        self.set_count(count_at, count);
+        let count = self.merge_repeated_names(members);
+        self.set_count(count_at, count as u64);
         Ok(())
     }
 }
@@ -259,8 +289,9 @@ mod tests {
     #[test]
     fn text_is_encoded_as_its_tree_would_be() {
         let long = format!("[{}[]]", "-7,".repeat(300));
-        let text =
-            format!(r#"{{"a\n":[null,true,1.5,"é\"",18446744073709551615],"b":{long},"c":{{}}}}"#);
+        let text = format!(
+            r#"{{"a\n":[null,true,1.5,"é\"",18446744073709551615],"b":0,"c":{{}},"b":{long}}}"#
+        );
         let mut expected = Vec::new();
         value_of(serde_json::from_str(&text).unwrap()).encode(&mut expected, 0).unwrap();
         assert!(

@@ -4,11 +4,17 @@
 //! decoder builds a whole batch of rows at a time, and a failed allocation cannot be caught. So the
 //! longest row of each repeated column is measured first, from its *repetition levels*: every value
 //! has one, and a level of zero begins a row. The levels stay run-length encoded meanwhile.
+//!
+//! Text multiplies in two more ways. Each use of a dictionary's entry copies it. And in the
+//! encoding `DELTA_BYTE_ARRAY`, a value copies a prefix of the one before it.
 
 use parquet::basic::{Encoding, Type as Physical};
 use parquet::column::page::Page;
+use parquet::column::reader::ColumnReader;
 use parquet::file::reader::RowGroupReader;
+use parquet::schema::types::ColumnDescriptor;
 
+use super::prefixes::SharedPrefixes;
 use super::{FORMAT, translate};
 use crate::error::{Error, Result};
 use crate::formats::import::binary::damaged;
@@ -17,8 +23,17 @@ use crate::limits::{self, PAYLOAD_BYTES};
 /// The most values in the lists and maps of one row. A stored number takes two bytes or more.
 const ROW_VALUES: usize = PAYLOAD_BYTES / 2;
 
-/// The most bytes that the dictionary entries in the lists of one row could be copied to.
-const ROW_TEXT_BYTES: usize = 1 << 30;
+/// The most memory that the lists and maps of one row may take once they are decoded.
+const ROW_MEMORY: usize = 768 << 20;
+
+/// The memory of one decoded value, in the decoder's form and then in ours.
+const VALUE_MEMORY: usize = 88;
+
+/// What a struct around a value adds to that, besides two copies of the member's name.
+const STRUCT_MEMORY: usize = 400;
+
+/// The most bytes of shared prefixes that one batch may copy, unless it is a single row.
+const BATCH_BYTES: usize = 64 << 20;
 
 /// The decoder's own number of rows in a batch.
 const BATCH_ROWS: usize = 1024;
@@ -27,23 +42,76 @@ const BATCH_ROWS: usize = 1024;
 /// values that its pages declare.
 pub(super) fn batch_rows(group: &dyn RowGroupReader, values: &[usize]) -> Result<usize> {
     let chunks = group.metadata().columns();
-    let repeated = || (0..chunks.len()).filter(|&at| chunks[at].column_descr().max_rep_level() > 0);
-    let all_values = repeated().map(|column| values[column]).fold(0, usize::saturating_add);
     let mut row_values = 0_usize;
-    let mut row_text = 0_usize;
-    for column in repeated() {
-        let entry_bytes = longest_entry(group, column)?;
-        let is_small = all_values <= ROW_VALUES
-            && all_values.saturating_mul(entry_bytes) <= ROW_TEXT_BYTES / chunks.len();
-        if !is_small {
-            let longest = longest_row(group, column)?;
-            row_values = row_values.saturating_add(longest);
-            row_text = row_text.saturating_add(longest.saturating_mul(entry_bytes));
+    let mut row_memory = 0_usize;
+    let mut row_prefixes = 0_usize;
+    // The columns whose dictionaries may be too much, with the most text that a row could copy.
+    let mut dictionaries = Vec::new();
+    for (column, chunk) in chunks.iter().enumerate() {
+        let declared = chunk.column_descr();
+        let prefixes = SharedPrefixes::of(group, column)?;
+        if declared.max_rep_level() == 0 {
+            row_prefixes = row_prefixes.saturating_add(prefixes.longest);
+            continue;
         }
+        let entry_bytes = longest_entry(group, column)?;
+        let value_memory = value_memory(declared);
+        let copied = value_memory.saturating_add(entry_bytes).saturating_add(prefixes.longest);
+        // A column that would be harmless as one row need not be measured.
+        let is_small = values[column].saturating_mul(copied) <= BATCH_BYTES / chunks.len();
+        if is_small {
+            continue;
+        }
+        let longest = longest_row(group, column)?;
+        let prefix_bytes = longest.saturating_mul(prefixes.longest).min(prefixes.total);
+        row_values = row_values.saturating_add(longest);
+        row_prefixes = row_prefixes.saturating_add(prefix_bytes);
+        row_memory = row_memory.saturating_add(longest.saturating_mul(value_memory));
+        dictionaries.push((column, longest.saturating_mul(entry_bytes)));
     }
     limits::enforce("the number of values in the lists of a Parquet row", row_values, ROW_VALUES)?;
-    limits::enforce("the text that the lists of a Parquet row may hold", row_text, ROW_TEXT_BYTES)?;
-    Ok((ROW_VALUES / row_values.max(1)).clamp(1, BATCH_ROWS))
+    let enforce_memory = |text: usize| {
+        let memory = row_memory.saturating_add(row_prefixes).saturating_add(text);
+        limits::enforce("the memory for the lists of a Parquet row", memory, ROW_MEMORY)
+    };
+    // The longest entry may never be in the longest row, so a high estimate is no reason to refuse.
+    if enforce_memory(dictionaries.iter().map(|d| d.1).fold(0, usize::saturating_add)).is_err() {
+        enforce_memory(0)?;
+        let mut text = 0_usize;
+        for (column, estimate) in dictionaries {
+            text = text.saturating_add(most_text_in_a_row(group, column)?.unwrap_or(estimate));
+        }
+        enforce_memory(text)?;
+    }
+    let rows = (ROW_VALUES / row_values.max(1)).min(BATCH_BYTES / row_prefixes.max(1));
+    Ok(rows.clamp(1, BATCH_ROWS))
+}
+
+/// About how much memory each value of a repeated column takes, without its text.
+fn value_memory(declared: &ColumnDescriptor) -> usize {
+    // The path has the column's name, two names for each list or map, and one for each struct.
+    let path = declared.path().parts();
+    let structs = path.len().saturating_sub(1 + 2 * declared.max_rep_level() as usize);
+    let longest_name = path.iter().skip(1).map(String::len).max().unwrap_or(0);
+    VALUE_MEMORY + structs * (STRUCT_MEMORY + 2 * longest_name)
+}
+
+/// The most bytes that any row has in a column of text. Reading it this way copies no entry of its
+/// dictionary.
+fn most_text_in_a_row(group: &dyn RowGroupReader, column: usize) -> Result<Option<usize>> {
+    let reader = group.get_column_reader(column).map_err(translate)?;
+    let ColumnReader::ByteArrayColumnReader(mut reader) = reader else { return Ok(None) };
+    let mut most = 0;
+    loop {
+        let mut texts = Vec::new();
+        let (rows, ..) = reader
+            .read_records(1, Some(&mut Vec::new()), Some(&mut Vec::new()), &mut texts)
+            .map_err(translate)?;
+        if rows == 0 {
+            return Ok(Some(most));
+        }
+        most = texts.iter().map(|text| text.len()).fold(0, usize::saturating_add).max(most);
+    }
 }
 
 /// The bytes of the longest entry in a column's dictionary, which each use of it copies.
@@ -65,7 +133,7 @@ fn longest_entry(group: &dyn RowGroupReader, column: usize) -> Result<usize> {
 }
 
 /// Takes bytes that come after their length, as four bytes.
-fn take_prefixed<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
+pub(super) fn take_prefixed<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
     let length = u32::from_le_bytes(bytes.split_off(..4)?.try_into().ok()?);
     bytes.split_off(..length as usize)
 }

@@ -2,6 +2,7 @@
 
 mod lists;
 mod metadata;
+mod prefixes;
 mod read;
 mod sink;
 mod sizes;
