@@ -43,7 +43,12 @@ pub enum Error {
     /// An argument has a value that the call does not take.
     #[error("invalid {name}: {reason}{remedy}")]
     #[non_exhaustive]
-    InvalidArgument { name: &'static str, reason: String, remedy: Remedy },
+    InvalidArgument {
+        name: &'static str,
+        reason: String,
+        #[doc(hidden)]
+        remedy: Remedy,
+    },
 
     /// Something is larger than the limit that [`limits`](crate::limits) states for it.
     #[error("{what} is too large: {size}, and the limit is {limit}")]
@@ -100,7 +105,14 @@ pub enum Error {
     /// An input file is malformed. `place` gives the line and the column, where there is one.
     #[error("{}{cause}{remedy}", location(.file, .place))]
     #[non_exhaustive]
-    Input { file: String, place: String, line: Option<u64>, cause: Box<Error>, remedy: Remedy },
+    Input {
+        file: String,
+        place: String,
+        line: Option<u64>,
+        cause: Box<Error>,
+        #[doc(hidden)]
+        remedy: Remedy,
+    },
 
     /// Text or bytes do not follow their format.
     #[error("{0}")]

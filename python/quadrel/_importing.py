@@ -29,7 +29,9 @@ _SAMPLE: dict[str, Any] = dict.fromkeys(["id", "key", "weight", "decimal"]) | {
 def files(
     session: _native.Session, collection: str, sources: list[Any], reading: dict[str, Any]
 ) -> Imported:
-    return Imported(**_native.import_files(session, collection, sources, reading))
+    summary = _native.import_files(session, collection, sources, reading)
+    del summary["composed"]
+    return Imported(**summary)
 
 
 @dataclass
@@ -51,6 +53,7 @@ def frame(
     coords: Sequence[str] | None,
     geo: bool | None,
     roles: dict[str, str | None],
+    as_written: bool,
 ) -> Imported:
     if not hasattr(table, "columns") or not hasattr(table, "notna"):
         found = type(table).__name__
@@ -61,7 +64,9 @@ def frame(
     if coords is None and getattr(table, "active_geometry_name", None) is not None:
         located = _by_geometry(table, geo, about)
     else:
-        located = _by_columns(table, coords, geo, about, roles)
+        names = None if coords is None else list(map(str, coords))
+        reading = {"coords": names, "geo": geo, "as_written": as_written}
+        located = _by_columns(table, reading, about, roles)
     if about and about["geo"] != located.geo:
         spaces = ["planar", "geographic"]
         raise InputError(
@@ -147,56 +152,74 @@ def _by_geometry(table: Any, geo: bool | None, about: "_native.Description | Non
 
 def _by_columns(
     table: Any,
-    coords: Sequence[str] | None,
-    geo: bool | None,
+    reading: dict[str, Any],
     about: "_native.Description | None",
     roles: dict[str, str | None],
 ) -> _Located:
     """Finds the coordinates as for a file, by importing some rows into scratch memory."""
     if geometry := getattr(table, "active_geometry_name", None):
         table = table.drop(columns=geometry)
-    if coords is None and about and all(axis in table for axis in about["axes"]):
-        coords, geo = about["axes"], about["geo"] if geo is None else geo
-    names = None if coords is None else list(map(str, coords))
-    _require(table, names or [])
-    sample = table[names or [name for name in table if name not in roles.values()]]
+    if reading["coords"] is None and about and all(axis in table for axis in about["axes"]):
+        geo = about["geo"] if reading["geo"] is None else reading["geo"]
+        reading = reading | {"coords": about["axes"], "geo": geo}
+    names = reading["coords"] or []
+    # `at.1` and `at.2` are the two numbers in each field of a column `at`.
+    _require(table, [name for name in names if name.rpartition(".")[0] not in table])
+    sample = table[[name for name in table if name in names or name not in roles.values()]]
     # Each column's first value is among the rows, so that a sparse one does not seem empty.
     rows = np.arange(0, len(table), max(1, len(table) // 1000))
     if len(table) and len(sample.columns):
         rows = np.union1d(rows, sample.notna().to_numpy().argmax(axis=0))
-    reading = _SAMPLE | {"coords": names, "geo": geo}
-    found, sampled = _import_rows(sample.iloc[rows], reading, about)
+    found, composed, _ = _import_rows(sample.iloc[rows], _SAMPLE | reading, about)
     # The import trims the names that it reports.
     columns = [{name.strip(): name for name in sample}.get(name, name) for name in found.coords]
     _require(table, columns)
-    try:
-        positions = table[columns].to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError) as cause:
-        raise InputError(f"the columns {columns} must hold numbers: {cause}") from None
-    positions = _arguments.floats(positions, "positions")
-    # Other columns may add minutes or a hemisphere, or stand in for empty coordinates. The
-    # tolerance is for floats of 32 bits, which are written with fewer digits.
-    read = ~np.isnan(sampled).any(axis=1)
-    if not np.allclose(positions[rows][read], sampled[read], rtol=1e-6, atol=0):
-        found, positions = _import_rows(sample, reading | {"skip_bad": False}, about)
+    positions = None if composed or len(columns) == 1 else _numbers(table[columns])
+    has_text = any(dtype.kind == "O" for dtype in sample.dtypes)
+    # A column of text may have the positions of the rows whose coordinates are empty.
+    if positions is None or (found.geo and has_text and np.isnan(positions).any()):
+        found, _, positions = _import_rows(sample, _SAMPLE | reading, about)
+        if found.faults:
+            raise InputError(f"{found.faults[0]} (positions are the numbers in {columns})")
+    if len(columns) == 1:
+        # A column of whole positions stays a property, since it may hold a height or an address.
+        return _Located(positions, found.geo, columns, None, table, found.notes)
     return _Located(
         positions, found.geo, columns, columns, table.drop(columns=columns), found.notes
     )
 
 
+def _numbers(columns: Any) -> Floats | None:
+    """The columns as floats, or None if they have text that only the importer can read."""
+    try:
+        positions = columns.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError):
+        return None
+    return _arguments.floats(positions, "positions")
+
+
 def _import_rows(
     table: Any, reading: dict[str, Any], about: "_native.Description | None"
-) -> tuple[Imported, Floats]:
-    """Imports rows as CSV into scratch memory. A row that gives no point has NaN."""
+) -> tuple[Imported, bool, Floats]:
+    """Imports rows as CSV into scratch memory.
+
+    Returns the summary, whether other columns have a part in the positions, and the
+    positions, which are NaN for a row that gives no point.
+    """
     scratch = _native.Database(None, None).begin(True)
     if about:
         scratch.create("frame", None if about["geo"] else about["dimensions"])
-    number = "row"
+    number = "(row number)"
     while number in table:
         number += "_"
+    # A float of 32 bits would be written with too few digits to come back bit for bit.
+    narrow = [name for name in table if str(table[name].dtype).lower() == "float32"]
+    table = table.astype(dict.fromkeys(narrow, float))
     text = table.assign(**{number: np.arange(len(table))}).to_csv(index=False)
-    found = files(scratch, "frame", [("the frame", text)], reading | {"id": number})
+    sources = [("the frame", text)]
+    summary = _native.import_files(scratch, "frame", sources, reading | {"id": number})
+    composed = summary.pop("composed")
     rows, points, _ = unpack(_native.points(scratch.handle("frame"), None))
     positions = np.full((len(table), points.shape[1]), np.nan)
     positions[rows] = points
-    return found, positions
+    return Imported(**summary), composed, positions

@@ -107,6 +107,7 @@ class Transaction(Catalog):
         decimal: str | None = None,
         header: int | None = None,
         quote: str | None = None,
+        as_written: bool = False,
     ) -> Imported:
         """Loads one file or several into a collection, which is made if it is missing.
 
@@ -117,7 +118,8 @@ class Transaction(Catalog):
 
         The other arguments override guesses. `coords` has the names of columns, or their
         numbers from 1. `header` is the number of its line, or 0 if there is none. `quote`
-        is the character around fields, or "none" if quotes are ordinary text.
+        is the character around fields, or "none" if quotes are ordinary text. With
+        `as_written`, no other column adds minutes or a hemisphere to the degrees.
         """
         paths = [path] if isinstance(path, str | os.PathLike) else list(path)
         reading = {
@@ -127,6 +129,7 @@ class Transaction(Catalog):
             "key": key,
             "weight": weight,
             "skip_bad": bool(skip_bad),
+            "as_written": bool(as_written),
             "format": format,
             "encoding": encoding,
             "delimiter": delimiter,
@@ -147,6 +150,7 @@ class Transaction(Catalog):
         id: str | None = None,
         key: str | None = None,
         weight: str | None = None,
+        as_written: bool = False,
     ) -> Imported:
         """Loads a pandas or a GeoPandas frame, with the arguments of `import_file`.
 
@@ -157,7 +161,9 @@ class Transaction(Catalog):
         """
         roles = {"id": id, "key": key, "weight": weight}
         names = None if coords is None else _listed(coords)
-        return _importing.frame(self._session, collection, frame, names, geo, roles)
+        return _importing.frame(
+            self._session, collection, frame, names, geo, roles, bool(as_written)
+        )
 
     def commit(self) -> None:
         """Makes the changes visible and durable, and ends the transaction."""

@@ -109,6 +109,7 @@ pub fn argument(setting: &Setting) -> String {
         Setting::Delimiter => "`delimiter`".into(),
         Setting::Quote(None) => r#"quote="none""#.into(),
         Setting::Quote(Some(quote)) => format!("quote={quote:?}"),
+        Setting::AsWritten => "as_written=True".into(),
         Setting::DecimalMark(mark) => format!("decimal={mark:?}"),
         Setting::HeaderLine(None) => "`header`".into(),
         Setting::HeaderLine(Some(line)) => format!("header={line}"),

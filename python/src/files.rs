@@ -1,10 +1,11 @@
 //! Files in and out, and pictures.
 
+use std::cell::Cell;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use quadrel::formats::{Export, Header, Import, Input};
-use quadrel::{Error, Plot, Space};
+use quadrel::{Error, Plot, Setting, Space};
 
 use crate::arrays::Array;
 use crate::failure::{Failure, Outcome, argument};
@@ -20,6 +21,7 @@ pub struct Reading {
     key: Option<String>,
     weight: Option<String>,
     skip_bad: bool,
+    as_written: bool,
     format: Option<String>,
     encoding: Option<String>,
     delimiter: Option<char>,
@@ -37,7 +39,7 @@ pub enum Source {
     Frame(String, String),
 }
 
-/// The fields of the Python class `Imported`.
+/// The fields of the Python class `Imported`, and `composed`.
 #[derive(IntoPyObject)]
 pub struct Imported {
     inserted: u64,
@@ -49,6 +51,8 @@ pub struct Imported {
     readings: Vec<String>,
     notes: Vec<String>,
     faults: Vec<String>,
+    /// Whether positions may have parts from outside their own columns.
+    composed: bool,
 }
 
 #[pyfunction]
@@ -61,7 +65,7 @@ pub fn import_files(
 ) -> Outcome<Imported> {
     let header = |line| if line == 0 { Header::Absent } else { Header::Line(line) };
     let format = reading.format.map(|name| name.parse()).transpose()?;
-    let mut import = Import::new().skip_bad(reading.skip_bad);
+    let mut import = Import::new().skip_bad(reading.skip_bad).as_written(reading.as_written);
     import = reading.coords.into_iter().fold(import, Import::coordinates);
     import = reading.geo.into_iter().fold(import, Import::geographic);
     import = reading.id.into_iter().fold(import, Import::id);
@@ -82,16 +86,26 @@ pub fn import_files(
         session.writing(|transaction| {
             let mut outcome = import.run(transaction, collection, inputs);
             // The user has never seen the text of a frame, so its lines mean nothing to them.
-            if let (Err(Error::Input { place, .. }), [Source::Frame(..)]) =
-                (&mut outcome, &sources[..])
-            {
-                place.clear();
+            let errors = match &mut outcome {
+                Ok(summary) => &mut summary.faults[..],
+                Err(error) => std::slice::from_mut(error),
+            };
+            for error in errors {
+                if let (Error::Input { place, .. }, [Source::Frame(..)]) = (error, &sources[..]) {
+                    place.clear();
+                }
             }
             Ok(outcome?)
         })
     })?;
+    let composed = Cell::new(false);
+    let notes = summary.notes_with(|setting| {
+        composed.set(composed.get() || *setting == Setting::AsWritten);
+        argument(setting)
+    });
     Ok(Imported {
-        notes: summary.notes_with(argument),
+        notes,
+        composed: composed.get(),
         inserted: summary.inserted,
         replaced: summary.replaced,
         empty: summary.empty,
@@ -99,7 +113,6 @@ pub fn import_files(
         geo: summary.space == Space::Geographic,
         coords: summary.coordinates,
         readings: summary.readings,
-
         faults: summary.faults.iter().map(|fault| fault.message_with(argument)).collect(),
     })
 }

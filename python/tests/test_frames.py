@@ -115,3 +115,31 @@ def test_a_large_frame_with_one_position_is_not_taken_for_empty(db):
     frame = pd.DataFrame({"lon": [None, 1.5] + [None] * 5000, "lat": [None, 2.5] + [None] * 5000})
     with db.write() as tx:
         assert tx.import_frame(frame).inserted == 1
+
+
+def test_one_odd_row_of_a_large_frame_is_read_as_a_file_would_have_it(db):
+    frame = pd.DataFrame({"lat": [51.5] * 5000, "lon": 1.25, "EW": "E", "Location": None})
+    frame.loc[1, "EW"] = "W"
+    frame.loc[2, ["lat", "lon", "Location"]] = None, None, "(50.5, 2.5)"
+    with db.write() as tx:
+        tx.import_frame(frame, "both")
+        tx.import_frame(frame.drop(columns="EW"), "location")
+        tx.import_frame(frame, "plain", as_written=True)
+    assert db["both"].get(1).position == (-1.25, 51.5)
+    assert db["both"].get(2).position == db["location"].get(2).position == (2.5, 50.5)
+    assert (len(db["plain"]), db["plain"].get(1).position) == (4999, (1.25, 51.5))
+
+
+@pytest.mark.parametrize(
+    ("columns", "coords"),
+    [
+        ({"wkt": ["POINT (-3.5 55.25)"]}, None),
+        ({"lat": ["55°15'N"], "lon": ["3°30'W"]}, None),
+        ({"lat": ["55,25"], "lon": ["-3,5"]}, None),
+        ({"at": ["(55.25, -3.5)"]}, ["at.2", "at.1"]),
+    ],
+)
+def test_a_frame_may_have_its_positions_as_text(db, columns, coords):
+    with db.write() as tx:
+        tx.import_frame(pd.DataFrame(columns), coords=coords)
+    assert db["points"].get(0).position == (-3.5, 55.25)

@@ -29,6 +29,8 @@ pub enum Setting {
     Delimiter,
     /// The character around fields, or `None` for text that has no quoting.
     Quote(Option<char>),
+    /// Reading degrees from their own two columns alone.
+    AsWritten,
     /// The decimal mark.
     DecimalMark(char),
     /// The line of the header.
@@ -55,6 +57,7 @@ impl fmt::Display for Setting {
             Self::Encoding(Some(label)) => write!(f, "`Import::encoding({label:?})`"),
             Self::Delimiter => write!(f, "`Import::delimiter`"),
             Self::Quote(quote) => write!(f, "`Import::quote({quote:?})`"),
+            Self::AsWritten => write!(f, "`Import::as_written(true)`"),
             Self::DecimalMark(mark) => write!(f, "`Import::decimal_mark({mark:?})`"),
             Self::HeaderLine(None) => write!(f, "`Import::header`"),
             Self::HeaderLine(Some(line)) => write!(f, "`Import::header(Header::Line({line}))`"),
@@ -68,6 +71,7 @@ const SLOT: &str = "{}";
 
 /// The end of a message, which suggests settings. [`Error::remedy`](super::Error::remedy) lists
 /// them, and [`Error::message_with`](super::Error::message_with) puts them into words.
+#[doc(hidden)]
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Remedy(Option<Box<Suggestion>>);
 

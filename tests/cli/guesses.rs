@@ -52,6 +52,15 @@ fn row_numbers_with_no_name_are_read_only_where_the_rows_bear_them_out() {
     ] {
         assert_eq!(rows(text, "", &["row number"]), ["1,-3.5,55.5,1,7", "2,-4.5,56.5,2,8"]);
     }
+    for text in [
+        "\"lat\",\"lon\",\"n\"\n\"7\",55.5,-3.5,\n\"3\",56.5,-4.5,\n",
+        "lat,lon,n\n0,55.5,-3.5,\n4,56.5,-4.5,\n",
+        "lat,lon,n\n0,55.5,-3.5,a\n4,56.5,-4.5,b\n",
+    ] {
+        assert!(rows(text, "", &["row number"])[0].starts_with("1,-3.5,55.5,"), "{text}");
+    }
+    assert_eq!(rows("x,y,h\n1,5,7.5,\n2,5,8.5,\n", "", &[])[0], "1,1,5,7.5");
+    refused("x,y,h\n1,5.5,7.5,\n2,6.5,8.5,\n", "", &["one field more", "add a name"]);
     refused("no,lat,lon\n1,55.5,-3.5,7\n2,56.5,-4.5,8\n", "", &["one field more", "add a name"]);
 }
 
@@ -84,6 +93,17 @@ fn bare_quotes_merge_no_rows_however_late_they_come() {
                 [r#"1,2,"""Old mill""#, "3,4,edge", r#"5,6,"gap of 6""""#, r#"7,8,"""""#]
             );
         }
+    }
+}
+
+#[test]
+fn a_stray_delimiter_does_not_hide_rows_between_bare_quotes() {
+    for text in [
+        "n,lat,lon,note\nA,40.5,74.5,\"big, old\nB,41.5,73.5,ok\nD,42.5,72.5,6\"\n",
+        "n,lat,lon,note\nA,40.5,74.5,\"big\nD,42.5,72.5,6\",\n",
+        "n,note,lat,lon\nA,\"big,40.5,74.5\nB,pipe, 6\",41.5,73.5\n",
+    ] {
+        refused(text, "", &["line 2", "look like rows", "--quote none"]);
     }
 }
 
@@ -148,6 +168,10 @@ fn minutes_and_seconds_in_columns_of_their_own_are_added() {
         ("lon_min,lat_min,lon_deg,lat_deg\n15.6,30.6,-12,41", "--coords lon_deg,lat_deg"),
         ("Latitude,min,sec,Longitude (W),min,sec\n41,30,36,12,15,36", ""),
         ("Latitude,,,Longitude,,\n41,30,36,-12,15,36", ""),
+        ("Latitude,,,Longitude,,\nDeg,Min,Sec,Deg,Min,Sec\n41,30,36,-12,15,36", "--skip-bad"),
+        ("lat,lat_min,lon,lon_min\n41,30.6,-12,15.6\n1.5,,2.5,\n3.5,0,4.5,0", ""),
+        ("lat,lat_min,lon,lon_min\n41,30.6 min,-12,15.6 min", ""),
+        ("lat,lat_min,lat_sec,lon,lon_min,lon_sec\n41°,30',36\"N,12°,15',36\"W", ""),
         (r#"{"lat":41,"lat_minutes":30.6,"lon":-12,"lon_minutes":15.6}"#, ""),
     ] {
         assert!(rows(text, flags, &["take minutes"])[0].starts_with("1,-12.26,41.51,"), "{text}");
@@ -159,6 +183,11 @@ fn minutes_and_seconds_in_columns_of_their_own_are_added() {
     refused(sample + "41.5,30,12,15", "", &["line 1502", "fraction"]);
     let boxed = "lat,lon,lat_min,lat_max,lon_min,lon_max\n41,12,40,42,11,13";
     assert!(rows(boxed, "", &[])[0].starts_with("1,12,41,"));
+    let cells = "lat,lon,min_lat,min_lon\n41,12,40.5,11.5\n70,120,69.5,119.5";
+    assert!(rows(cells, "", &[])[0].starts_with("1,12,41,"));
+    let unknown = "lat,lat_min,lon,lon_min\n41,30 or so,12,15 or so";
+    refused(unknown, "", &["0 to 60", "--as-written"]);
+    assert!(rows(unknown, "--as-written", &[])[0].starts_with("1,12,41,"));
     assert_eq!(rows("lat,a,lon,b\n41,30,12,15", "", &["whole degrees", "lat_min"]).len(), 1);
 }
 
@@ -167,7 +196,8 @@ fn a_hemisphere_is_heeded_in_any_column() {
     let first = "1,-3.1875,55.9531,Alder Quay,N,W";
     five_points("hemisphere-first.csv", "sign from EW", first, "5,-3.1733,55.9355,Elm Cross,N,W");
     for text in [
-        "lat,lon,n,a,b\n5.5,3.5,x,S,W",
+        &format!("lat,lon,n,a,b\n{}", "5.5,3.5,x,S,W\n".repeat(5)),
+        "lat,dir,lon,dir\n5.5,S,3.5,W\n-1,S,-2,W",
         "E/W,N/S,n,lon,lat\nw,s,x,3.5,5.5",
         "lat,lon,lon_dir\n-5.5,3.5,West",
         "GPSLatitudeRef,GPSLongitudeRef,GPSLatitude,GPSLongitude\nS,W,5.5,3.5",
@@ -175,7 +205,10 @@ fn a_hemisphere_is_heeded_in_any_column() {
         "lat,NS,lon,EW\n5.5,S,3.5,W\n-1,S,-2,W",
         r#"{"ew":"W","ns":"S","lat":5.5,"lon":3.5}"#,
     ] {
-        assert!(rows(text, "", &["take their sign"])[0].starts_with("1,-3.5,-5.5,"), "{text}");
+        assert!(
+            rows(text, "", &["take their sign", "--as-written"])[0].starts_with("1,-3.5,-5.5,"),
+            "{text}"
+        );
     }
     let late = format!("EW,lat,lon\n{}W,5.5,3.5\n", ",1,2\n".repeat(1500));
     assert_eq!(rows(late, "", &[])[1500], "1501,-3.5,5.5,W");
@@ -188,6 +221,9 @@ fn letters_that_may_mean_something_else_change_no_sign() {
     assert_eq!(rows("lat,size,lon\n5.5,S,3.5\n", "", &["as written", "NS"]), ["1,3.5,5.5,S"]);
     for (text, flags) in [
         ("lat,lon,wind\n5.5,3.5,SW", ""),
+        ("lat,lon,wind_dir,swell_dir\n5.5,3.5,S,W\n6.5,4.5,N,E", ""),
+        ("lat,NS,lon,EW\n5.5,S,3.5,W", "--as-written"),
+        ("Latitude South,Longitude West,n\n5.5,3.5,x", "--as-written"),
         ("south_lat,west_lon,north_lat,east_lon\n5.5,3.5,6,4", "--coords west_lon,south_lat"),
         ("a_lat,a_lon,n,b_lat_ns\n5.5,3.5,x,S", ""),
     ] {
@@ -215,6 +251,9 @@ fn a_column_of_positions_stands_in_for_empty_coordinates() {
     assert_eq!(reversed, ["1,3.5,5.5,,"]);
     let elsewhere = "lat;lon;location\n1;2;(40.5, 50.5)\n;;(3.5, 5.5)";
     assert_eq!(rows(elsewhere, "", &["skipped 1 row"]).len(), 1);
+    let described = "lat;lon;location\n1;2;Leith\n3;4;Quay\n;;Plot (3, 4)";
+    assert_eq!(rows(described, "", &["skipped 1 row"]).len(), 2);
+    refused("n;location\na;(5.5, 3.5)", "", &["--coords location.2,location.1"]);
 }
 
 #[test]

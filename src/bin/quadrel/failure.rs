@@ -65,6 +65,7 @@ pub fn flag(setting: &Setting) -> String {
         Setting::Delimiter => "--delimiter".into(),
         Setting::Quote(None) => "--quote none".into(),
         Setting::Quote(Some(quote)) => with_value("--quote", Some(&quote.to_string())),
+        Setting::AsWritten => "--as-written".into(),
         Setting::DecimalMark(mark) => format!("--decimal {mark}"),
         Setting::HeaderLine(None) => "--header LINE".into(),
         Setting::HeaderLine(Some(line)) => format!("--header {line}"),

@@ -5,9 +5,13 @@ use quadrel::formats::{Header, Import};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading, where a guess is wrong")]
 pub struct Reading {
-    /// The columns of the coordinates, by name or by number from 1; or one column of WKT points
+    /// The columns of the coordinates, by name or by number from 1; one column of WKT points; or
+    /// C.2,C.1 for the second and the first number in each field of column C
     #[arg(long, value_name = "A,B[,...]")]
     coords: Option<String>,
+    /// Take degrees from their own columns alone, with no minutes or hemispheres from others
+    #[arg(long)]
+    as_written: bool,
     /// The encoding of text, such as utf-8, windows-1250 or shift_jis
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
@@ -31,7 +35,7 @@ struct Quote(Option<char>);
 
 impl Reading {
     pub fn import(&self) -> Import {
-        let mut import = Import::new();
+        let mut import = Import::new().as_written(self.as_written);
         if let Some(columns) = &self.coords {
             import = import.coordinates(columns.split(','));
         }

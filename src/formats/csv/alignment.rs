@@ -7,7 +7,7 @@
 use super::dialect::SampleRow;
 use crate::error::{Error, Result};
 use crate::formats::Import;
-use crate::formats::import::roles::{best_columns, same_name};
+use crate::formats::import::roles::{best_columns, names_degrees, same_name};
 
 /// Whether the rows begin with their numbers, which have no place in the header.
 pub fn has_row_numbers(
@@ -16,10 +16,15 @@ pub fn has_row_numbers(
     sample: &[SampleRow],
     import: &Import,
 ) -> Result<bool> {
-    let numbered = |(row, number): (&SampleRow, u64)| {
-        row.fields.len() == header_width + 1 && row.fields[0] == number.to_string()
+    let number = |row: &SampleRow| {
+        row.fields[0].parse::<u64>().ok().filter(|_| row.fields.len() == header_width + 1)
     };
-    if sample.len() < 2 || !sample.iter().zip(1..).all(numbered) {
+    let numbers = sample.iter().map(number).collect::<Option<Vec<_>>>().unwrap_or_default();
+    // R quotes its row numbers, and no other number.
+    let as_r_quotes = sample.iter().all(|row| row.quoted[0])
+        && sample.iter().any(|row| row.numbers().iter().any(|&column| !row.quoted[column]));
+    // A filter leaves gaps in the numbers, and a sort shuffles them.
+    if numbers.len() < 2 || !(as_r_quotes || numbers.is_sorted_by(|a, b| a < b)) {
         return Ok(false);
     }
     let ends_empty = sample.iter().all(|row| row.filled_width() <= header_width);
@@ -29,19 +34,24 @@ pub fn has_row_numbers(
         None => best_columns(header),
     };
     let Some(coordinates) = coordinates else { return Ok(!ends_empty) };
-    // The coordinates must land on numbers, and not on the row numbers.
-    let fits = |shift: usize| {
+    let all_land_on = |shift: usize, test: fn(&SampleRow, usize) -> bool| {
         let mut columns = coordinates.iter().take(2).map(|column| column + shift);
-        columns.all(|column| column > 0 && sample.iter().any(|row| row.has_number(column)))
+        columns.all(|column| sample.iter().any(|row| test(row, column)))
     };
-    // R quotes its row numbers, and no other number.
-    let as_r_quotes = sample.iter().all(|row| row.quoted[0])
-        && sample.iter().any(|row| row.numbers().iter().any(|&column| !row.quoted[column]));
-    match (fits(0), fits(1)) {
+    let has_fraction = |row: &SampleRow, column: usize| {
+        row.has_number(column) && row.fields[column].contains(['.', ','])
+    };
+    let is_first = coordinates.iter().take(2).any(|&column| column == 0);
+    let counts_from_one = numbers.iter().copied().eq(1..=numbers.len() as u64);
+    match (all_land_on(0, SampleRow::has_number), all_land_on(1, SampleRow::has_number)) {
         (_, false) => Ok(false),
         (false, true) => Ok(true),
-        (true, true) if as_r_quotes != ends_empty => Ok(as_r_quotes),
-        (true, true) => Err(Error::Malformed(
+        _ if as_r_quotes || (is_first && !ends_empty) => Ok(true),
+        _ if counts_from_one && names_degrees(header, 0) => Ok(true),
+        // Whole coordinates that rise are a grid, unless the two fields after them have fractions.
+        _ if ends_empty && !(is_first && all_land_on(1, has_fraction)) => Ok(false),
+        _ if ends_empty && names_degrees(header, 0) => Ok(true),
+        _ => Err(Error::Malformed(
             "the rows have one field more than the header, which could be a row number at their \
              start or a column at their end; add a name for it to the header"
                 .into(),

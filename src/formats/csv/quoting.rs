@@ -56,7 +56,7 @@ pub enum SpannedLines {
     Text,
     /// Each is a row, so the quotes are text.
     Rows,
-    /// The first and the last are rows, but others are not.
+    /// Some are rows, but others are not.
     Doubtful,
 }
 
@@ -72,6 +72,10 @@ pub struct Punctuation {
 pub fn after_padding(bytes: &[u8], at: usize, delimiter: u8) -> usize {
     let pads = |byte: &&u8| **byte == b' ' || (**byte == b'\t' && delimiter == BLANKS);
     at + bytes[at..].iter().take_while(pads).count()
+}
+
+fn is_break(byte: &u8) -> bool {
+    matches!(byte, b'\n' | b'\r')
 }
 
 /// Where an unquoted field ends.
@@ -170,16 +174,62 @@ impl Punctuation {
 
     /// Judges a quoted field that spans lines. `row` ends with the field's last line, `quoted` runs
     /// from its opening quote to its closing one, and `earlier` are the fields before it.
-    ///
-    /// The lines are rows if, with the two quotes taken as text, they have equally many fields and
-    /// their numbers in the same columns.
     pub fn judge_lines(
         self,
         row: &[u8],
         earlier: &[Range<usize>],
         quoted: Range<usize>,
     ) -> SpannedLines {
-        let is_break = |byte: &u8| matches!(byte, b'\n' | b'\r');
+        match self.compare_lines(row, earlier, quoted.clone()) {
+            SpannedLines::Text if self.hides_position(row, earlier, quoted) => {
+                SpannedLines::Doubtful
+            }
+            verdict => verdict,
+        }
+    }
+
+    /// The fields that follow the one whose closing quote is at `close`.
+    fn fields_after(self, row: &[u8], close: usize) -> impl Iterator<Item = &[u8]> {
+        let mut in_quotes = false;
+        let fields = row[close + 1..].split(move |&byte| {
+            in_quotes ^= byte == self.quote;
+            byte == self.delimiter && !in_quotes
+        });
+        fields.skip(1)
+    }
+
+    /// Whether any one of the lines is as wide as the whole row, and has a position inside the
+    /// quotes in the columns where that row has numbers. A stray delimiter beside a stray quote
+    /// makes the lines differ in width, but does not hide this.
+    fn hides_position(self, row: &[u8], earlier: &[Range<usize>], quoted: Range<usize>) -> bool {
+        let inside = &row[quoted.start + 1..quoted.end];
+        if !inside.contains(&self.delimiter) {
+            return false;
+        }
+        let later: Vec<_> = self.fields_after(row, quoted.end).collect();
+        let before = earlier.iter().map(|place| &row[place.clone()]);
+        let whole: Vec<_> = before.chain([&b"text"[..]]).chain(later.iter().copied()).collect();
+        let width = whole.iter().rposition(|field| !field.is_empty()).map_or(0, |last| last + 1);
+        let lines: Vec<_> = inside.split(is_break).collect();
+        lines.iter().enumerate().any(|(index, line)| {
+            let first_column = if index == 0 { earlier.len() } else { 0 };
+            let following = if index + 1 == lines.len() { later.len() } else { 0 };
+            let fields = || line.split(|&byte| byte == self.delimiter);
+            let shared = fields().zip(&whole[first_column..]).filter_map(|(own, of_row)| {
+                Some(self.coordinates_in(own)?.min(self.coordinates_in(of_row)?))
+            });
+            first_column + fields().count() + following >= width && shared.sum::<usize>() >= 2
+        })
+    }
+
+    /// The lines are rows if, with the two quotes taken as text, they have equally many fields and
+    /// their numbers in the same columns.
+    fn compare_lines(
+        self,
+        row: &[u8],
+        earlier: &[Range<usize>],
+        quoted: Range<usize>,
+    ) -> SpannedLines {
         let mut lines = row[quoted.clone()].split(is_break);
         let (Some(first), Some(last)) = (lines.next(), lines.next_back()) else {
             return SpannedLines::Text;
@@ -191,13 +241,9 @@ impl Punctuation {
             return SpannedLines::Text;
         }
         let fields = |line| <[u8]>::split(line, |&byte| byte == self.delimiter);
-        let mut in_quotes = false;
-        let after_close = row[quoted.end + 1..].split(|&byte| {
-            in_quotes ^= byte == self.quote;
-            byte == self.delimiter && !in_quotes
-        });
         let earlier = earlier.iter().map(|place| &row[place.clone()]);
-        let last: Vec<_> = fields(last).chain(after_close.skip(1)).take(row_width + 1).collect();
+        let last = fields(last).chain(self.fields_after(row, quoted.end));
+        let last: Vec<_> = last.take(row_width + 1).collect();
         if last.len() != row_width {
             return SpannedLines::Text;
         }

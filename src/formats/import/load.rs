@@ -138,7 +138,8 @@ impl<'a, 'tx> ImportRun<'a, 'tx> {
     }
 
     fn describe(&mut self, file: &OpenInput, roles: &ColumnRoles) {
-        let notes = file.notes().map(|note| note.about(&file.name));
+        let notes = file.notes().chain(roles.position_notes(&*file.source));
+        let notes = notes.map(|note| note.about(&file.name));
         notes.chain(roles.notes(self.import, &*file.source)).for_each(|note| self.note(note));
         let mut parts = file.describe();
         parts.extend((roles.notation.mark == Some(',')).then(|| "decimal commas".to_owned()));

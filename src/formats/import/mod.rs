@@ -89,6 +89,7 @@ pub struct Import {
     pub(crate) key: Option<String>,
     pub(crate) weight: Option<String>,
     pub(crate) skip_bad: bool,
+    pub(crate) as_written: bool,
     pub(crate) format: Option<Format>,
     pub(crate) encoding: Option<String>,
     pub(crate) delimiter: Option<char>,
@@ -139,7 +140,7 @@ pub struct Imported {
 }
 
 impl Imported {
-    /// The [`notes`](Self::notes), in which `spell` names each suggested setting.
+    /// The [`notes`](Self::notes) as the import made them, in which `spell` names each suggested setting.
     pub fn notes_with(&self, spell: impl Fn(&Setting) -> String) -> Vec<String> {
         self.unspelled_notes.iter().map(|note| note.spelled(&spell)).collect()
     }
@@ -183,6 +184,12 @@ impl Import {
     /// such as a quote that is never closed, still fails, and so do bad rows with no good one.
     pub fn skip_bad(self, skip: bool) -> Self {
         Self { skip_bad: skip, ..self }
+    }
+
+    /// Takes a longitude and a latitude from their own columns alone. No other column adds minutes
+    /// or a hemisphere or stands in for them, and a name such as `Longitude (W)` changes no sign.
+    pub fn as_written(self, as_written: bool) -> Self {
+        Self { as_written, ..self }
     }
 
     /// Reads this format, whatever the contents look like.

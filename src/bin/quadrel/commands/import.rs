@@ -63,8 +63,17 @@ pub fn run(arguments: Arguments, session: &Session) -> Outcome {
     import = key.iter().fold(import, Import::key);
     import = weight.iter().fold(import, Import::weight);
     import = format.into_iter().fold(import, Import::format);
-    let inputs = files.iter().map(|file| session.input(file)).collect::<Outcome<Vec<_>>>()?;
+    let has_stream = files.iter().any(|file| file.as_os_str() == "-" || !file.is_file());
+    let mut was_read = false;
     let (summary, total) = session.create(&target.db, |tx| {
+        if std::mem::replace(&mut was_read, true) && has_stream {
+            return Err(Failure::Refused(format!(
+                "another process created {} first, and a pipe cannot be read twice; nothing was \
+                 stored, so run the import again",
+                target.db.display()
+            )));
+        }
+        let inputs = files.iter().map(|file| session.input(file)).collect::<Outcome<Vec<_>>>()?;
         let summary = import.run(tx, &target.collection, inputs)?;
         Ok((summary, tx.collection(&target.collection)?.len()))
     })?;

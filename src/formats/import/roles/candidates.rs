@@ -183,6 +183,11 @@ pub fn best_columns(names: &[String]) -> Option<Vec<usize>> {
     candidates(names).into_iter().next().map(|best| best.columns)
 }
 
+/// Whether a column has the name of a longitude or a latitude, beside one for the other.
+pub fn names_degrees(names: &[String], column: usize) -> bool {
+    candidates(names).iter().any(|found| found.geographic && found.columns.contains(&column))
+}
+
 /// Whether names differ only in case or padding.
 pub fn same_name(a: &str, b: &str) -> bool {
     a.trim().to_lowercase() == b.trim().to_lowercase()

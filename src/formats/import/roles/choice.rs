@@ -3,7 +3,9 @@
 
 use super::candidates::{CoordinateColumns, NameFit, candidates, same_name};
 use super::minutes::MinuteColumns;
-use super::notation::{NumberNotation, angle, is_coordinate, is_wkt_point, srid, wkt_point};
+use super::notation::{
+    NumberNotation, angle, is_coordinate, is_wkt_point, number_pair, srid, wkt_point,
+};
 use super::{Destination, PositionLocator};
 use crate::error::{Error, Result, Setting, choices};
 use crate::formats::Import;
@@ -332,6 +334,17 @@ impl PositionChooser<'_> {
             "no columns have the usual names of coordinates, such as lon,lat or x,y ({})",
             choices(self.names)
         );
+        let has_pairs = |&column: &usize| self.preview.mostly(column, |t| number_pair(t).is_some());
+        if let Some(name) = (0..self.names.len()).find(has_pairs).map(|column| &self.names[column])
+        {
+            let parts = |order: [u8; 2]| {
+                Setting::Coordinates(order.map(|part| format!("{name}.{part}")).into())
+            };
+            return Error::Malformed(why).suggest(
+                "; for a column of pairs, give {} if latitude comes first, or else {}",
+                [parts([2, 1]), parts([1, 2])],
+            );
+        }
         Error::Malformed(why).suggest("; name them with {}", [example(["A", "B"])])
     }
 }

@@ -5,9 +5,10 @@
 //! sampled rows that have both. If no row has both, its name must mean a position and nothing more.
 
 use super::candidates::{axis_word, words};
+use super::composition_note;
 use super::notation::{NumberNotation, is_wkt_point, number_pair, wkt_point};
 use crate::error::{Note, Setting};
-use crate::formats::import::source::{Field, Preview, RowSource};
+use crate::formats::import::source::{Field, Preview, RowSource, majority};
 
 /// How many degrees apart two copies of one position may be, since one is often rounded.
 const TOLERANCE: f64 = 1e-3;
@@ -98,6 +99,12 @@ impl FallbackColumn {
             if !is_sole_position && !means_position(&name) {
                 return None;
             }
+            // Among descriptions such as `Leith`, the odd `Plot (3, 4)` is no position.
+            let is_position = |field| written(field).is_some();
+            if !is_empty && !majority(preview.values(column).map(is_position)) && !is_sole_position
+            {
+                return None;
+            }
             let pairs = || preview.values(column).filter_map(written);
             let is_off_globe = |at: usize| pairs().any(|pair| pair[at].abs() > 90.0);
             match (is_off_globe(0), is_off_globe(1)) {
@@ -142,10 +149,10 @@ impl FallbackColumn {
             [Setting::Coordinates(parts.map(|part| format!("{name}.{part}")).into())]
         };
         (self.rows_served > 0).then(|| match self.assumed_order {
-            None => Note::new(text),
-            Some(AxisOrder::LatitudeFirst) => Note::new(text)
+            None => composition_note(text),
+            Some(AxisOrder::LatitudeFirst) => composition_note(text)
                 .suggest("; latitude is taken to come first, or else give {}", reversed([1, 2])),
-            Some(AxisOrder::LongitudeFirst) => Note::new(text)
+            Some(AxisOrder::LongitudeFirst) => composition_note(text)
                 .suggest("; longitude is taken to come first, or else give {}", reversed([2, 1])),
         })
     }

@@ -1,11 +1,14 @@
 //! Degrees whose sign is not in their own field, but in the column's name or in another column.
 //!
 //! A column gives the hemisphere if it holds the letters of one axis, and either its name says so,
-//! as `NS` and `lat_ref` do, or the other axis has such a column too. It may stand anywhere.
+//! as `NS` and `lat_ref` do, or the other axis has such a column too. It may stand anywhere. But
+//! winds and streets have the same letters, so two columns whose names say nothing must either
+//! follow their coordinates, or keep each to its own axis in more rows than chance would explain.
 
 use super::candidates::{axis_word, words};
 use super::notation::{NumberNotation, angle};
-use crate::error::{Note, Result};
+use super::{IF_WRONG, composition_note};
+use crate::error::{Note, Result, Setting};
 use crate::formats::import::source::{Field, Preview, RowSource};
 
 /// For each axis, the words for the positive and for the negative hemisphere. The first two are
@@ -27,6 +30,9 @@ const COLUMN_NAMES: [&[&str]; 2] =
 
 /// Words that mean a hemisphere beside the word for an axis.
 const QUALIFIERS: [&str; 8] = ["hemisphere", "hemi", "hem", "h", "direction", "dir", "ref", "sign"];
+
+/// Two columns of four directions keep to their axes in so many rows once in a thousand times.
+const ROWS_BEYOND_CHANCE: usize = 5;
 
 const COORDINATES: [&str; 2] = ["longitudes", "latitudes"];
 
@@ -101,8 +107,11 @@ impl LetterColumn {
                     || own_name.iter().any(|own| own == word)
             });
         let is_adjacent = column.abs_diff(degrees) == 1;
-        let is_named = (is_explicit || has_axis || says_hemisphere)
-            && (is_related || (is_adjacent && !has_axis));
+        // EXIF has `GPSLatitude` and `GPSLatitudeRef`, in which no word is just the axis.
+        let is_suffixed = name.concat().strip_prefix(&own_name.concat()).is_some_and(is_qualifier);
+        let is_named = is_suffixed
+            || ((is_explicit || has_axis || says_hemisphere)
+                && (is_related || (is_adjacent && !has_axis)));
 
         let is_letter = |text: &str| match text.trim() {
             // `O` is west in Spanish and east in German. It marks the column, and its row is refused.
@@ -143,41 +152,56 @@ impl Hemisphere {
             let is_signed = values().any(|value| value < 0.0);
             let coordinates = COORDINATES[axis];
             let negative_side = SIDES[axis][1][0];
-            let mut note = |text| notes.push(Note::new(text));
 
-            let is_paired = letters[1 - axis].is_some_and(|other| !other.is_empty);
+            let is_credible = |found: &Option<LetterColumn>| {
+                found.is_some_and(|found| {
+                    let rows = preview.values(found.column).count();
+                    rows >= ROWS_BEYOND_CHANCE
+                        || (rows > 0 && (found.is_named || found.is_adjacent))
+                })
+            };
+            let is_paired = letters.iter().all(is_credible);
             if let Some(found) = letters[axis] {
                 let name = &names[found.column];
-                if found.is_named || (is_paired && !is_signed) {
-                    note(format!("{coordinates} take their sign from {name}"));
+                // Whether some row's value and letter have these signs.
+                let has_row = |value_is_negative: bool, letter_is_negative: bool| {
+                    preview.rows.iter().any(|row| {
+                        value(Field::of(row, degrees[axis]))
+                            .is_some_and(|value| (value < 0.0) == value_is_negative)
+                            && says_negative(Field::of(row, found.column), axis)
+                                == letter_is_negative
+                    })
+                };
+                if found.is_named || (is_paired && !has_row(true, false)) {
+                    let text = format!("{coordinates} take their sign from {name}");
+                    notes.push(composition_note(text));
                     let is_sure = found.is_named || found.is_adjacent;
                     return match is_sure && !is_signed && !found.is_empty {
                         true => Self::InColumn(found.column),
                         false => Self::MaybeInColumn(found.column),
                     };
                 }
-                if !is_signed
-                    && preview.values(found.column).any(|field| says_negative(field, axis))
-                {
-                    note(format!(
+                if (is_paired || !is_signed) && has_row(false, true) {
+                    notes.push(Note::new(format!(
                         "{coordinates} are read as written, though {name} could say that some \
                          are {negative_side}; if it does, name it {}",
                         ["EW", "NS"][axis]
-                    ));
+                    )));
                 }
             }
             if !Self::is_named_negative(names, degrees, axis) {
                 return Self::AsWritten;
             }
             if !is_signed {
-                note(format!("{coordinates} are {negative_side}, as their name says"));
+                let text = format!("{coordinates} are {negative_side}, as their name says");
+                notes.push(composition_note(text));
                 return Self::Negative;
             }
             if values().any(|value| value > 0.0) {
-                note(format!(
+                notes.push(Note::new(format!(
                     "{coordinates} have both signs and are read as written, though their name \
                      says {negative_side}"
-                ));
+                )));
             }
             Self::AsWritten
         })
@@ -206,6 +230,10 @@ impl Hemisphere {
         source: &dyn RowSource,
         axis: usize,
     ) -> Result<f64> {
+        let expected = |column, what: &str| {
+            let fault = source.fault(Some(column), source.field(column).expected(what));
+            fault.suggest(IF_WRONG, [Setting::AsWritten])
+        };
         let negative = match self {
             Self::AsWritten => return Ok(degrees),
             Self::Negative if has_own_letter(source.field(column)) => return Ok(degrees),
@@ -214,7 +242,7 @@ impl Hemisphere {
                 let side = SIDES[axis][1][0];
                 let what =
                     format!("degrees {side} with no sign, as in the name and the rows above");
-                return Err(source.fault(Some(column), source.field(column).expected(&what)));
+                return Err(expected(column, &what));
             }
             Self::Negative => true,
             Self::MaybeInColumn(letters) => says_negative(source.field(letters), axis),
@@ -225,7 +253,7 @@ impl Hemisphere {
                     None if degrees <= 0.0 || has_own_letter(source.field(column)) => false,
                     None => {
                         let what = SIDES[axis].map(|side| side[0]).join(" or ");
-                        return Err(source.fault(Some(letters), field.expected(&what)));
+                        return Err(expected(letters, &what));
                     }
                 }
             }

@@ -4,9 +4,10 @@
 //! rows must bear them out with whole degrees, since `lat_min` may also be the edge of a box.
 
 use super::candidates::{axis_word, words};
-use super::notation::{NumberNotation, is_coordinate};
-use crate::error::{Note, Result};
-use crate::formats::import::source::{Field, Preview, RowSource};
+use super::notation::NumberNotation;
+use super::{IF_WRONG, composition_note};
+use crate::error::{Note, Result, Setting};
+use crate::formats::import::source::{Field, Preview, RowSource, majority};
 
 #[derive(Clone, Copy, PartialEq)]
 enum AngleUnit {
@@ -75,7 +76,16 @@ pub struct MinuteColumns {
 impl MinuteColumns {
     /// The minutes and seconds of the longitude and of the latitude, whose columns are `degrees`.
     pub fn detect(names: &[String], preview: &Preview, degrees: [usize; 2]) -> [Option<Self>; 2] {
-        let named = [0, 1].map(|axis| Self::by_name(names, preview, degrees[axis], axis));
+        let mut named = [0, 1].map(|axis| Self::by_name(names, preview, degrees[axis], axis));
+        let is_bound = |axis: usize| {
+            AngleName::of(&names[degrees[axis]], axis).unit.is_none()
+                && named[axis].is_some_and(|found| {
+                    found.seconds.is_none() && is_lower_bound(preview, degrees[axis], found.minutes)
+                })
+        };
+        if is_bound(0) && is_bound(1) {
+            named = [None; 2];
+        }
         // A spreadsheet has one merged heading above the three, which leaves two without a name.
         let nameless = |column: &usize| {
             names.get(*column) == Some(&format!("column_{}", column + 1))
@@ -84,14 +94,14 @@ impl MinuteColumns {
         let merged = degrees.map(|column| {
             let minutes = Some(column + 1).filter(nameless)?;
             let seconds = Some(column + 2).filter(nameless);
-            is_whole(preview, column).then_some(Self { minutes, seconds })
+            is_whole_beside(preview, column, minutes).then_some(Self { minutes, seconds })
         });
         if !preview.unnamed && merged.iter().all(Option::is_some) { merged } else { named }
     }
 
     fn by_name(names: &[String], preview: &Preview, degrees: usize, axis: usize) -> Option<Self> {
         let own = AngleName::of(&names[degrees], axis);
-        if own.unit == Some(AngleUnit::Minutes) || !is_whole(preview, degrees) {
+        if own.unit == Some(AngleUnit::Minutes) {
             return None;
         }
         let parsed: Vec<_> = names.iter().map(|name| AngleName::of(name, axis)).collect();
@@ -116,12 +126,15 @@ impl MinuteColumns {
             let follows = parsed.get(previous + 1).is_some_and(is_bare);
             let siblings = (0..names.len()).filter(|&column| is_sibling(column, unit));
             let mut columns = siblings.chain(follows.then_some(previous + 1));
+            // A number with something unknown after it is a fault of its row, and no reason to go on
+            // without the minutes.
+            let has_digit = |text: &str| text.contains(|c: char| c.is_ascii_digit());
             columns.find(|&column| {
-                preview.values(column).next().is_none()
-                    || preview.mostly(column, |text| is_coordinate(without_unit(text)))
+                preview.values(column).next().is_none() || preview.mostly(column, has_digit)
             })
         };
-        let minutes = find(AngleUnit::Minutes, degrees)?;
+        let minutes = find(AngleUnit::Minutes, degrees)
+            .filter(|&minutes| is_whole_beside(preview, degrees, minutes))?;
         // In `lat,lon,min` the last is no part of the longitude.
         let is_own = parsed[minutes].stem == own.stem;
         let bare_minutes = parsed.iter().filter(|name| name.unit == Some(AngleUnit::Minutes));
@@ -130,7 +143,7 @@ impl MinuteColumns {
     }
 
     /// Adds the current row's minutes and seconds to its `degrees`.
-    pub fn add_to(self, degrees: f64, source: &dyn RowSource) -> Result<f64> {
+    pub fn add_to(self, degrees: f64, source: &dyn RowSource, axis: usize) -> Result<f64> {
         let mut negative = degrees.is_sign_negative();
         let mut has_fraction = degrees.fract() != 0.0;
         let mut seconds = 0.0;
@@ -140,15 +153,17 @@ impl MinuteColumns {
             if field.is_empty() {
                 continue;
             }
-            let value = part_of_angle(field).filter(|value| value.abs() <= 60.0);
-            let expected = || field.expected("minutes or seconds from 0 to 60");
-            let value = value.ok_or_else(|| source.fault(Some(part), expected()))?;
+            let expected = |what| {
+                let fault = source.fault(Some(part), field.expected(what));
+                fault.suggest(IF_WRONG, [Setting::AsWritten])
+            };
+            let value = part_on_axis(field, axis).filter(|value| value.abs() <= 60.0);
+            let value = value.ok_or_else(|| expected("minutes or seconds from 0 to 60"))?;
             if has_fraction && value != 0.0 {
-                let cause = field.expected("nothing after a larger unit with a fraction");
-                return Err(source.fault(Some(part), cause));
+                return Err(expected("nothing after a larger unit with a fraction"));
             }
             // Less than a degree south has its sign on the minutes, since -0 is often lost.
-            negative |= value < 0.0;
+            negative |= value.is_sign_negative();
             has_fraction |= value.fract() != 0.0;
             seconds += value.abs() * scale;
         }
@@ -164,7 +179,7 @@ impl MinuteColumns {
         let coordinates = ["longitudes", "latitudes"][axis];
         let seconds = self.seconds.map(|column| format!(" and seconds from {}", names[column]));
         let minutes = &names[self.minutes];
-        Note::new(format!(
+        composition_note(format!(
             "{coordinates} take minutes from {minutes}{}",
             seconds.unwrap_or_default()
         ))
@@ -176,6 +191,7 @@ impl MinuteColumns {
             !degrees.contains(&(column + 1))
                 && is_whole(preview, column)
                 && below_sixty(preview, column + 1)
+                && !words(&names[column + 1]).iter().any(|word| word == "max")
         };
         degrees.into_iter().all(is_followed).then(|| {
             Note::new(format!(
@@ -189,7 +205,22 @@ impl MinuteColumns {
 }
 
 fn without_unit(text: &str) -> &str {
-    text.trim().trim_end_matches(['\'', '′', '’', '"', '″', '”'])
+    let text = text.trim();
+    let number = ["min", "sec", "m", "s"].iter().find_map(|unit| text.strip_suffix(unit));
+    number.unwrap_or(text).trim_end_matches(['\'', '′', '’', '"', '″', '”', ' '])
+}
+
+/// Minutes or seconds, which may end with the capital letter of their hemisphere, as `36"S` does.
+fn part_on_axis(field: Field, axis: usize) -> Option<f64> {
+    let [positive, negative] = [[b'E', b'W'], [b'N', b'S']][axis];
+    let Field::Text(text) = field else { return part_of_angle(field) };
+    match text.trim_ascii_end().split_last() {
+        Some((&letter, number)) if letter == positive => part_of_angle(Field::Text(number)),
+        Some((&letter, number)) if letter == negative => {
+            part_of_angle(Field::Text(number)).map(|value| -value.abs())
+        }
+        _ => part_of_angle(field),
+    }
 }
 
 fn part_of_angle(field: Field) -> Option<f64> {
@@ -207,7 +238,38 @@ fn is_whole(preview: &Preview, column: usize) -> bool {
     4 * values().filter(|value| value.fract() != 0.0).count() <= values().count()
 }
 
+/// The degrees and the would-be minutes of the sampled rows that have both.
+fn rows_with_both(preview: &Preview, degrees: usize, minutes: usize) -> Vec<[f64; 2]> {
+    let value = |row, column| part_of_angle(Field::of(row, column));
+    preview
+        .rows
+        .iter()
+        .filter_map(|row| Some([value(row, degrees)?, value(row, minutes)?]))
+        .collect()
+}
+
+/// Whether the degrees are mostly whole where there are minutes. A row in decimal degrees that
+/// leaves its minutes empty or zero says nothing against the others.
+fn is_whole_beside(preview: &Preview, degrees: usize, minutes: usize) -> bool {
+    let mut rows = rows_with_both(preview, degrees, minutes);
+    rows.retain(|&[_, minutes]| minutes != 0.0);
+    if rows.is_empty() {
+        return is_whole(preview, degrees);
+    }
+    majority(rows.iter().map(|[degrees, _]| degrees.fract() == 0.0))
+}
+
+/// Whether a column stays just below the degrees, as the edge of a grid's cell does.
+fn is_lower_bound(preview: &Preview, degrees: usize, column: usize) -> bool {
+    let rows = rows_with_both(preview, degrees, column);
+    let gaps: Vec<f64> = rows.iter().map(|[degrees, bound]| degrees - bound).collect();
+    let is_constant = rows.iter().any(|row| *row != rows[0]) && gaps.iter().all(|&g| g == gaps[0]);
+    !gaps.is_empty() && gaps.iter().all(|&gap| gap >= 0.0 && (gap <= 1.0 || is_constant))
+}
+
+/// Whether a column has mostly numbers, all from 0 to 60. A second header may put a word among them.
 fn below_sixty(preview: &Preview, column: usize) -> bool {
-    let fits = |field| part_of_angle(field).is_some_and(|value| (0.0..=60.0).contains(&value));
-    preview.values(column).next().is_some() && preview.values(column).all(fits)
+    let values = || preview.values(column).map(part_of_angle);
+    majority(values().map(|value| value.is_some()))
+        && values().flatten().all(|value| (0.0..=60.0).contains(&value))
 }

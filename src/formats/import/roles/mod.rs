@@ -7,7 +7,7 @@ mod hemisphere;
 mod minutes;
 mod notation;
 
-pub(crate) use candidates::{best_columns, best_fit, same_name};
+pub(crate) use candidates::{best_columns, best_fit, names_degrees, same_name};
 use choice::PositionChooser;
 use fallback::FallbackColumn;
 use hemisphere::Hemisphere;
@@ -109,7 +109,9 @@ impl ColumnRoles {
                 weight,
                 point: Vec::new(),
             };
-            if let (Space::Geographic, &[longitude, latitude]) = (space, roles.locator.columns()) {
+            if let (Space::Geographic, &[longitude, latitude]) = (space, roles.locator.columns())
+                && !import.as_written
+            {
                 roles.assign_degrees(import, source, [longitude, latitude]);
             }
             Ok(roles)
@@ -227,7 +229,7 @@ impl ColumnRoles {
         if complete && is_geographic {
             for (axis, &column) in columns.iter().enumerate() {
                 if let Some(minutes) = self.minutes[axis] {
-                    values[axis] = minutes.add_to(values[axis], source)?;
+                    values[axis] = minutes.add_to(values[axis], source, axis)?;
                 }
                 values[axis] = self.hemispheres[axis].apply(values[axis], column, source, axis)?;
             }
@@ -285,11 +287,11 @@ impl ColumnRoles {
         notes
     }
 
-    /// What a user should know of all these choices.
+    /// The settings that a user may have wanted, whichever file it is.
     pub fn notes(&self, import: &Import, source: &dyn RowSource) -> Vec<Note> {
         let names = source.columns();
         let preview = source.preview();
-        let mut notes = self.position_notes(source);
+        let mut notes = Vec::new();
         if let (Space::Planar(2), None, &[x, y]) =
             (self.space, import.geographic, self.locator.columns())
         {
@@ -339,6 +341,14 @@ impl ColumnRoles {
         self.point.iter().copied().enumerate().filter(|(axis, _)| !used.contains(axis))
     }
 }
+
+/// A note that a position has parts from outside its own columns, with the way to prevent that.
+fn composition_note(text: String) -> Note {
+    Note::new(text).suggest(IF_WRONG, [Setting::AsWritten])
+}
+
+/// Ends a message about such a part.
+const IF_WRONG: &str = "; if that is wrong, give {}";
 
 /// Copies some coordinates of a point, and returns whether it has any.
 #[inline]
