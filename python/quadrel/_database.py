@@ -11,7 +11,7 @@ from ._arguments import Path
 from ._results import Recovered, Recovery
 from ._source import Source
 from ._transaction import Catalog, Snapshot, Transaction
-from .errors import BusyError, ClosedError, InvalidArgumentError
+from .errors import BusyError, ClosedError, InUseError, InvalidArgumentError
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -20,6 +20,10 @@ _T = TypeVar("_T")
 
 #: The native half waits this long at a time, so that Ctrl-C is heard in between.
 _WAIT_SECONDS = 0.2
+
+
+class _HeldByReaderError(InUseError, BusyError):
+    """A reader prevents a compaction. Programs catch that as either kind."""
 
 
 def _patiently(attempt: Callable[[], _T], timeout: float) -> _T:
@@ -41,7 +45,7 @@ class Database(Catalog):
     def __init__(self, native: _native.Database, file: str | None, timeout: float) -> None:
         self._native = native
         self._timeout = timeout
-        self._source = Source(lambda: native.begin(False), file)
+        self._source = Source(lambda: _patiently(lambda: native.begin(False), timeout), file)
 
     def __repr__(self) -> str:
         return f"<quadrel.Database {self._source.file or 'in memory'}>"
@@ -67,7 +71,10 @@ class Database(Catalog):
 
         Raises `InUseError` while a transaction is open, or a snapshot in any process.
         """
-        _patiently(self._native.compact, self._timeout)
+        try:
+            _patiently(self._native.compact, self._timeout)
+        except InUseError as error:
+            raise _HeldByReaderError(*error.args) from None
 
     def backup(self, to: Path) -> None:
         """Copies the latest commit to a new file, while writes go on."""

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::{Collection, Loader, Record};
-use crate::columns::{Properties, Schema};
+use crate::columns::Schema;
 use crate::error::{Error, Result};
 use crate::geometry::ToPosition;
 use crate::limits;
@@ -48,25 +48,33 @@ impl<'tx> CollectionMut<'tx> {
 
     /// Adds or changes a point, and returns its id.
     pub fn put(&mut self, record: &Record) -> Result<u64> {
+        let properties = record.properties.as_ref();
+        self.put_with(record, properties.map(|given| |schema: &mut Schema| schema.encode(given)))
+    }
+
+    /// As [`put`](Self::put), with the properties that `encode` gives instead of the record's own.
+    /// It adds their new names to the schema.
+    pub(crate) fn put_with(
+        &mut self,
+        record: &Record,
+        encode: Option<impl FnOnce(&mut Schema) -> Result<Vec<u8>>>,
+    ) -> Result<u64> {
         let position = self.space().accept(&record.position)?;
         let without_properties = record.change(None);
         without_properties.validate()?;
         let id = self.state.resolve_id(&self.pager, &without_properties)?;
-        let properties = match &record.properties {
-            Some(properties) => Some(self.encode_properties(properties)?),
+        let properties = match encode {
+            // A refusal leaves the schema as it was, and must not fail the transaction. So it is
+            // passed out as the value of a change that succeeds.
+            Some(encode) => {
+                Some(self.change(|state, _| Ok(encode(Arc::make_mut(&mut state.schema))))??)
+            }
             None => None,
         };
         self.change(|state, pager| {
             state.put(pager, id, position, &record.change(properties.as_deref()))
         })?;
         Ok(id)
-    }
-
-    /// Encodes properties, which adds their new names to the schema.
-    fn encode_properties(&mut self, properties: &Properties) -> Result<Vec<u8>> {
-        // A refusal leaves the schema as it was, and must not fail the transaction. So it is passed
-        // out as the value of a change that succeeds.
-        self.change(|state, _| Ok(Arc::make_mut(&mut state.schema).encode(properties)))?
     }
 
     /// Deletes a point. Returns whether it existed.

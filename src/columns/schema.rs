@@ -55,12 +55,21 @@ impl Schema {
 
     /// Encodes properties. After an error the schema is as it was.
     pub fn encode(&mut self, properties: &Properties) -> Result<Vec<u8>> {
+        self.encode_with(properties.iter(), |value, bytes| value.encode(bytes, 0))
+    }
+
+    /// As [`encode`](Self::encode), for values of any type that `append` can write as a [`Value`].
+    pub fn encode_with<'a, V>(
+        &mut self,
+        properties: impl Iterator<Item = (&'a str, V)>,
+        append: impl Fn(V, &mut Vec<u8>) -> Result<()>,
+    ) -> Result<Vec<u8>> {
         let known = self.properties.len();
         let mut bytes = Vec::new();
-        let mut encode = || {
-            for (name, value) in properties.iter() {
+        let encode = || {
+            for (name, value) in properties {
                 put_varint(&mut bytes, self.place(name)?);
-                value.encode(&mut bytes, 0)?;
+                append(value, &mut bytes)?;
             }
             limits::enforce("the size of a point's properties", bytes.len(), limits::PAYLOAD_BYTES)
         };

@@ -17,7 +17,7 @@ impl Database {
     /// only once it is complete and durable.
     pub fn backup(&self, to: impl AsRef<Path>) -> Result<()> {
         let snapshot = self.begin_read()?;
-        let file = NewFile::for_copy(to.as_ref(), self.permissions.clone())?;
+        let file = NewFile::for_copy(to.as_ref(), self.metadata.as_ref())?;
         let store = file.start_store(Options::new().memory(COPY_MEMORY).settings()?)?;
         let mut writer = store.begin_write()?;
         copy_values(&snapshot, &mut writer)?;

@@ -53,10 +53,13 @@ impl NewDatabase {
     }
 
     /// Commits, closes the database and gives it its name. If another process has made a file of
-    /// that name meanwhile, this fails with [`Error::Busy`] and stores nothing.
-    pub fn commit(self, transaction: Transaction) -> Result<()> {
+    /// that name meanwhile, this stores nothing and returns `false`.
+    pub fn commit(self, transaction: Transaction) -> Result<bool> {
         transaction.commit().map_err(Error::certain)?;
-        self.publish().map_err(|error| if is_name_taken(&error) { Error::Busy } else { error })
+        match self.publish() {
+            Err(error) if is_name_taken(&error) => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
     }
 
     /// Closes the database and gives it its name.

@@ -28,8 +28,8 @@ use crate::tree::{NodeTotals, Storage, Tree};
 pub struct Database {
     pub(crate) storage: Arc<Storage>,
     pub(crate) monitor: Monitor,
-    /// Those of the file, which a backup gets too.
-    pub(crate) permissions: Option<std::fs::Permissions>,
+    /// That of the file, whose permissions a backup gets too.
+    pub(crate) metadata: Option<std::fs::Metadata>,
 }
 
 impl Database {

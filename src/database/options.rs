@@ -95,7 +95,7 @@ impl Options {
         self
     }
 
-    /// Sets the waits that are not for another writer apart from the busy timeout, for a caller
+    /// Sets the waits of a commit and of a compaction apart from the busy timeout, for a caller
     /// that keeps that one short and tries again. A refused commit cannot be tried again.
     ///
     /// This serves the Python package, and may change in any release.
@@ -124,11 +124,13 @@ impl Options {
     /// The file appears whole or not at all. If several processes make it at once, they all open
     /// the same one, each in its turn as a writer. A symbolic link is followed, and stays a link.
     pub fn create(&self, path: impl AsRef<Path>) -> Result<Database> {
-        if let Some(new) = self.begin_create(path.as_ref())? {
+        while let Some(new) = self.begin_create(path.as_ref())? {
             match new.publish() {
-                // Another process made the file first, and its database serves as well.
+                // Another process was first. Its database serves as well, but it may have left only
+                // an empty file, so the name is looked at again.
                 Err(error) if is_name_taken(&error) => {}
-                outcome => outcome?,
+                Err(error) => return Err(error),
+                Ok(()) => break,
             }
         }
         self.open(path)
@@ -138,8 +140,8 @@ impl Options {
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
         let store = Store::open(path.as_ref(), self.settings()?)?;
         let path = std::path::absolute(path)?;
-        let permissions = Some(path.metadata()?.permissions());
-        Ok(Database { permissions, ..self.assemble(store, folder_of(&path).to_owned()) })
+        let metadata = Some(path.metadata()?);
+        Ok(Database { metadata, ..self.assemble(store, folder_of(&path).to_owned()) })
     }
 
     /// Makes a database that has no file. Its contents do not count against the memory budget.
@@ -171,7 +173,7 @@ impl Options {
             sort_memory: self.share(SORT_SHARE),
             dirty_memory: self.share(DIRTY_SHARE),
         };
-        Database { storage: storage.into(), permissions: None, monitor: self.monitor.clone() }
+        Database { storage: storage.into(), metadata: None, monitor: self.monitor.clone() }
     }
 }
 

@@ -72,7 +72,7 @@ impl Options {
         if collections.is_empty() && !is_complete {
             return Err(Error::damaged(format_args!("no points are left in {}", from.display())));
         }
-        let file = NewFile::for_copy(to.as_ref(), Some(from.metadata()?.permissions()))?;
+        let file = NewFile::for_copy(to.as_ref(), Some(&from.metadata()?))?;
         let new = NewDatabase::start(file, self)?;
         let tx = new.begin_write()?;
         let mut reports = Vec::new();

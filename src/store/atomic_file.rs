@@ -4,7 +4,7 @@
 //! renamed, and the folder is synced so that the name is durable too. A failure removes the
 //! temporary file. Only a crash leaves it behind.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -45,18 +45,35 @@ pub struct AtomicFile {
 }
 
 impl AtomicFile {
-    /// Starts an empty file, with the permissions of any file that is at `target`.
+    /// Starts an empty file, with the permissions and the group of any file that is at `target`.
     pub fn new(target: &Path) -> Result<Self> {
+        Self::like(target, target.metadata().ok().as_ref())
+    }
+
+    /// Starts an empty file, with the permissions and the group of `model`.
+    pub fn like(target: &Path, model: Option<&Metadata>) -> Result<Self> {
         // Left to itself, `tempfile` would make a file that only its owner can read.
-        let create =
-            |name: &Path| File::options().read(true).write(true).create_new(true).open(name);
+        let mut options = File::options();
+        options.read(true).write(true).create_new(true);
+        #[cfg(unix)]
+        if model.is_some() {
+            // Whoever opens a file keeps that access, so it is private until it is like its model.
+            std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+        }
+        let create = |name: &Path| options.open(name);
         let temporary = tempfile::Builder::new()
             .prefix(".quadrel-")
             .suffix(".tmp")
             .make_in(folder_of(target), create)
             .map_err(|cause| Error::io(target, cause))?;
-        if let Ok(replaced) = target.metadata() {
-            temporary.as_file().set_permissions(replaced.permissions())?;
+        if let Some(model) = model {
+            #[cfg(unix)]
+            {
+                use std::os::unix::fs::{MetadataExt, fchown};
+                // Only a member of a group may give a file to it.
+                fchown(temporary.as_file(), None, Some(model.gid())).ok();
+            }
+            temporary.as_file().set_permissions(model.permissions())?;
         }
         Ok(Self { temporary, target: target.to_owned() })
     }
@@ -95,13 +112,21 @@ impl AtomicFile {
     }
 }
 
+/// Whether a link is one of the system's names for an open descriptor.
+#[cfg(any(feature = "text", feature = "plot"))]
+fn is_descriptor_link(path: &Path) -> bool {
+    let folder = folder_of(path);
+    folder == Path::new("/dev")
+        || (folder.ends_with("fd") && (path.starts_with("/dev") || path.starts_with("/proc")))
+}
+
 /// Writes an export or a picture, which replaces any other file only once it is complete. A pipe
 /// or a device is written directly.
 #[cfg(any(feature = "text", feature = "plot"))]
 pub fn deliver<T>(path: &Path, write: impl FnOnce(File) -> Result<T>) -> Result<T> {
     // `/dev/stdout` and its like are streams even when the shell has pointed them at a file.
     let is_stream = path.metadata().is_ok_and(|target| !target.is_file())
-        || (path.is_symlink() && (path.starts_with("/dev") || path.starts_with("/proc")));
+        || (path.is_symlink() && is_descriptor_link(path));
     let deliver = || {
         if is_stream {
             return write(File::options().append(true).open(path)?);

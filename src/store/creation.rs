@@ -1,8 +1,10 @@
 //! The one way in which a database file comes to exist.
 //!
 //! A new database, a backup and a recovery are each built in an [`AtomicFile`], closed, and only
-//! then given their name. A failure or a crash therefore leaves that name as it was, and nobody
-//! ever opens half a database. The danger lies in the rename: if it replaced a database that
+//! then given their name. A failure or a crash therefore leaves that name as it was or with the
+//! whole file, and nobody ever opens half a database.
+//!
+//! The danger lies in the rename: if it replaced a database that
 //! another process had made meanwhile, that process's commits would be lost.
 //!
 //! | at the name | how the creator goes on |
@@ -19,16 +21,17 @@
 //! A new database follows symbolic links, so a link stays a link. A backup or a recovery replaces
 //! nothing, not even a placeholder or a link that leads nowhere.
 
-use std::fs::{File, Metadata, Permissions, TryLockError};
+use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind};
 use std::ops::Bound::Unbounded;
 use std::path::Path;
 
-use redb::StorageBackend;
 use redb::backends::FileBackend;
+use redb::{BackendError, StorageBackend};
 
 use super::atomic_file::{AtomicFile, IfTaken, follow_links};
 use super::engine::Store;
+use super::file::backend_error;
 use super::locks::retry_while_busy;
 use super::settings::{Access, Settings};
 use crate::error::{Error, Result};
@@ -37,6 +40,8 @@ use crate::error::{Error, Result};
 pub struct NewFile {
     file: AtomicFile,
     placeholder: Option<Placeholder>,
+    /// Whether this is a new database, as against a backup or a recovery.
+    may_replace_placeholder: bool,
 }
 
 impl NewFile {
@@ -57,20 +62,18 @@ impl NewFile {
                 // Another creator finished between the first look and the lock.
                 return Ok(None);
             }
-            Ok(Some(Self { file: AtomicFile::new(&target)?, placeholder }))
+            let file = AtomicFile::new(&target)?;
+            Ok(Some(Self { file, placeholder, may_replace_placeholder: true }))
         })
     }
 
     /// Starts the file of a backup or a recovery, with the permissions of the original.
-    pub fn for_copy(path: &Path, permissions: Option<Permissions>) -> Result<Self> {
+    pub fn for_copy(path: &Path, original: Option<&Metadata>) -> Result<Self> {
         if path.symlink_metadata().is_ok() {
             return Err(name_taken(path));
         }
-        let file = AtomicFile::new(path)?;
-        if let Some(permissions) = permissions {
-            file.file()?.set_permissions(permissions)?;
-        }
-        Ok(Self { file, placeholder: None })
+        let file = AtomicFile::like(path, original)?;
+        Ok(Self { file, placeholder: None, may_replace_placeholder: false })
     }
 
     /// Starts an empty store in the file. It must be closed before [`publish`](Self::publish).
@@ -87,8 +90,13 @@ impl NewFile {
 
     /// Gives the file its name, durably. If another process has taken the name meanwhile, the error
     /// is of the kind [`ErrorKind::AlreadyExists`], and that process's file is untouched.
-    pub fn publish(self) -> Result<()> {
+    pub fn publish(mut self) -> Result<()> {
         let target = self.file.target().to_owned();
+        let is_empty = || target.symlink_metadata().is_ok_and(|found| is_empty_file(&found));
+        if self.may_replace_placeholder && self.placeholder.is_none() && is_empty() {
+            // This placeholder has appeared since the start. If it is locked, its holder goes first.
+            self.placeholder = Placeholder::lock(&target).ok();
+        }
         let if_taken = match &self.placeholder {
             Some(placeholder) if placeholder.is_at(&target) => IfTaken::Replace,
             _ => IfTaken::Refuse,
@@ -119,19 +127,23 @@ fn is_empty_file(metadata: &Metadata) -> bool {
 }
 
 /// A file of no bytes, with the lock that entitles its holder to replace it.
-struct Placeholder(File);
+///
+/// The lock is on a range, as those of a database are. `flock` is left to the user's own scripts.
+struct Placeholder {
+    lock: FileBackend,
+    #[cfg_attr(not(unix), allow(dead_code, reason = "only Unix tells which file a name is"))]
+    metadata: Metadata,
+}
 
 impl Placeholder {
     fn lock(path: &Path) -> Result<Self> {
         let file = File::options().write(true).open(path).map_err(|e| Error::io(path, e))?;
-        match file.try_lock() {
-            Ok(()) => Ok(Self(file)),
-            Err(TryLockError::WouldBlock) => Err(Error::Busy),
+        let placeholder = Self { metadata: file.metadata()?, lock: FileBackend::new(file) };
+        match placeholder.lock.try_lock_range(Unbounded, Unbounded) {
             // Without locks, processes cannot share a file in any case.
-            Err(TryLockError::Error(cause)) if cause.kind() == ErrorKind::Unsupported => {
-                Ok(Self(file))
-            }
-            Err(TryLockError::Error(cause)) => Err(Error::io(path, cause)),
+            Ok(true) | Err(BackendError::Unsupported) => Ok(placeholder),
+            Ok(false) => Err(Error::Busy),
+            Err(cause) => Err(backend_error(cause)),
         }
     }
 
@@ -142,7 +154,7 @@ impl Placeholder {
         {
             use std::os::unix::fs::MetadataExt;
             let identity = |file: &Metadata| (file.dev(), file.ino());
-            if !self.0.metadata().is_ok_and(|locked| identity(&locked) == identity(&named)) {
+            if identity(&self.metadata) != identity(&named) {
                 return false;
             }
         }
@@ -153,6 +165,6 @@ impl Placeholder {
 impl Drop for Placeholder {
     fn drop(&mut self) {
         // Closing the file would not release the lock while a forked child has the descriptor.
-        self.0.unlock().ok();
+        self.lock.close().ok();
     }
 }

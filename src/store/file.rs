@@ -76,7 +76,7 @@ impl DatabaseFile {
         Self(Arc::new(OpenFile {
             _registration: registration,
             whole: Box::new(whole),
-            locks: Locks::new(settings.reader_timeout()),
+            locks: Locks::new(settings.header_timeout(), settings.reader_timeout()),
             reads: Reads::Screened,
         }))
     }
@@ -116,7 +116,7 @@ impl DatabaseFile {
         Self(Arc::new(OpenFile {
             _registration: None,
             whole: Box::new(FileBackend::new(whole)),
-            locks: Locks::new(Duration::ZERO),
+            locks: Locks::new(Duration::ZERO, Duration::ZERO),
             reads: Reads::Raw,
         }))
     }
@@ -153,11 +153,11 @@ impl DatabaseFile {
         }
     }
 
-    /// Verifies that the identity is still on the disk as it was when the file was opened.
+    /// Verifies that the disk still has the identity of a format that this release reads.
     pub fn verify_identity(&self) -> Result<()> {
         let mut found = [0; IDENTITY_LEN];
         self.whole().read(0, &mut found).map_err(backend_error)?;
-        if found != identity(FORMAT_VERSION) {
+        if (1..=FORMAT_VERSION).all(|version| found != identity(version)) {
             return Err(Error::damaged("the file has lost its header"));
         }
         Ok(())

@@ -33,7 +33,7 @@ pub const OVERHEAD: usize = BODY_OFFSET + size_of::<u32>();
 pub const PAGE_BODY: usize = PAGE_LEN as usize - LEAF_OVERHEAD - OVERHEAD;
 
 /// No body is this long: the largest has one point's payload and properties, and little else.
-const BODY_LIMIT: usize = 3 * crate::limits::PAYLOAD_BYTES;
+pub const BODY_LIMIT: usize = 3 * crate::limits::PAYLOAD_BYTES;
 
 /// Which value, and which state of it. No two committed values share a version.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -20,8 +20,11 @@
 //!
 //! # A commit beside a stopped reader
 //!
-//! redb takes the header lock four times in a commit. If any of them failed, the handle would be
-//! unusable, and at the last the commit would be durable already. Holding the lock throughout
+//! redb takes the header lock to look for snapshots, and for each of a commit's three writes of the
+//! header. If it failed to, the handle would be unusable, and at the last write the commit would be
+//! durable already.
+//!
+//! Holding the lock throughout
 //! would make readers wait for the disk. So a commit is refused *before* it starts or not at all:
 //! [`Locks::begin_commit`] waits until nobody holds the lock. If a reader takes it after that and
 //! stops, the commit goes on without the lock, which is safe for that one commit:
@@ -57,10 +60,9 @@ const SNAPSHOT_LOCKS: LockRange = (Included((1 << 62) + 1024), Unbounded);
 /// On Windows a lock is mandatory: it makes other processes' reads of those bytes fail. The header
 /// lock must therefore not cover the file's identity, which every open reads before it has a lock.
 ///
-/// Unlike the offsets of reads and writes, ranges are not moved up by the preamble. Version 0.1.0
-/// locks them as redb names them, and would not conflict with locks 4,096 bytes further on. The
-/// header lock would also come to cover redb's header, which `audit` reads without a lock. A range
-/// only loses the identity, which leaves the header lock on padding that nobody reads.
+/// Unlike the offsets of reads and writes, ranges are not moved up by the preamble. Quadrel's first
+/// release locks them as redb names them, and ours must conflict with those. The one change is that
+/// a range from byte 0 starts after the identity, so the header lock covers only unused padding.
 pub fn file_range(range: LockRange) -> LockRange {
     match range {
         // Where ranges cannot be locked, the backend knows this one and locks the whole file.
@@ -123,6 +125,8 @@ pub enum LockMode {
 #[derive(Debug)]
 pub struct Locks {
     timeout: Duration,
+    /// A refused commit cannot be tried again, so it may be given longer.
+    commit_timeout: Duration,
     /// How many [`CommitPermit`]s exist. One commit may begin before the last has dropped its own.
     permits: AtomicUsize,
     /// Whether redb believes that it holds the header lock, while a stopped reader does. redb has a
@@ -131,8 +135,13 @@ pub struct Locks {
 }
 
 impl Locks {
-    pub fn new(timeout: Duration) -> Self {
-        Self { timeout, permits: AtomicUsize::new(0), bypassing: AtomicBool::new(false) }
+    pub fn new(timeout: Duration, commit_timeout: Duration) -> Self {
+        Self {
+            timeout,
+            commit_timeout,
+            permits: AtomicUsize::new(0),
+            bypassing: AtomicBool::new(false),
+        }
     }
 
     /// Takes a lock if it is free, and returns whether it was.
@@ -196,7 +205,7 @@ impl Locks {
     /// permit lives, the writer is not refused that lock.
     pub fn begin_commit(&self, file: &dyn StorageBackend) -> Result<CommitPermit<'_>> {
         let is_free = || self.is_locked(file, HEADER_LOCK).map(|held| (!held).then_some(()));
-        poll(self.timeout, is_free).map_err(backend_error)?.ok_or(Error::Busy)?;
+        poll(self.commit_timeout, is_free).map_err(backend_error)?.ok_or(Error::Busy)?;
         self.permits.fetch_add(1, SeqCst);
         Ok(CommitPermit(self))
     }
@@ -225,7 +234,8 @@ mod tests {
 
     const ROLES: u64 = 1 << 62;
 
-    /// The header lock, the data as an exclusive handle locks it, and some roles and snapshots.
+    /// The header lock, the data and the roles as an exclusive handle locks them, two single roles,
+    /// the snapshot of commit 7, and all snapshots.
     const NAMED_BY_REDB: [LockRange; 7] = [
         HEADER_LOCK,
         (Unbounded, Excluded(ROLES + 1)),
@@ -259,7 +269,7 @@ mod tests {
     }
 
     #[test]
-    fn locks_conflict_as_redb_means_them_to_also_with_those_of_version_0_1_0() {
+    fn locks_conflict_as_redb_means_them_to_also_with_those_of_the_first_release() {
         for ours in NAMED_BY_REDB {
             for theirs in NAMED_BY_REDB {
                 let meant = overlap(ours, theirs);

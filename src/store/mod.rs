@@ -20,15 +20,16 @@
 //!    committed state is overwritten, so a crash or a rollback has nothing to undo.
 //! 3. [`Writer::commit`] has redb write those pages, and the new root into the spare one of the
 //!    header's two commit slots. One bit of the header says which slot is the *primary*, and
-//!    flipping that bit is the commit. `transaction` gives the order of writes and syncs in each
-//!    mode, and what each failure means.
+//!    the commit is durable once the flip of that bit is synced. `transaction` gives the order of
+//!    writes and syncs in each mode, and what each failure means.
 //!
 //! # How processes share a file
 //!
 //! One handle has the file open for writing, and any number read. They coordinate through
 //! byte-range locks, which `locks` lists. No wait for a lock is unbounded. A reader holds up the
 //! writer only for the instant in which it takes a snapshot, but the space of that snapshot is not
-//! used again, and the file is not compacted, until the reader has dropped it.
+//! used again, and the file is not compacted, until the reader has dropped it. A reader that is
+//! stopped in that instant makes commits fail with `Busy`.
 //!
 //! # How a file is created
 //!

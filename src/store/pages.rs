@@ -20,6 +20,7 @@ const REGION_PAGES: u64 = 1 << 20;
 /// A page of *order* `k` takes `2^k` basic pages, and our largest value needs order 14. redb would
 /// allocate 4 GiB on the word of one damaged byte.
 const GREATEST_ORDER: u64 = 14;
+const _: () = assert!(PAGE_LEN << GREATEST_ORDER > super::frame::BODY_LIMIT as u64);
 
 /// The header, at the start of redb's first page.
 ///

@@ -23,7 +23,7 @@ use crate::monitor::Monitor;
 #[derive(Clone, Copy)]
 pub struct Find {
     pub address: Address,
-    /// The first bytes of its body, in which a node has its height, its length and its tree's tag.
+    /// The first bytes of its body, which for a node are its `tree::encoding::NodeHeader`.
     pub start: [u8; 7],
     /// Whether the latest commit leads to it.
     pub current: bool,

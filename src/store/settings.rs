@@ -27,7 +27,7 @@ pub struct Settings {
     pub quick_recovery: bool,
     /// How long to wait for another writer.
     pub busy_timeout: Duration,
-    /// How long to wait for the header lock or for snapshots to end, if not `busy_timeout`.
+    /// How long a commit or a compaction waits for readers, if not `busy_timeout`.
     pub reader_timeout: Option<Duration>,
     pub on_fork: OnFork,
     /// The bytes of redb's cache of pages.
@@ -39,6 +39,11 @@ impl Settings {
     pub(super) fn is_shared(&self) -> bool {
         let has_range_locks = cfg!(any(target_os = "linux", target_vendor = "apple", windows));
         has_range_locks && !self.exclusive && !self.relaxed
+    }
+
+    /// How long any other call waits for the header lock.
+    pub(super) fn header_timeout(&self) -> Duration {
+        self.busy_timeout.max(LEAST_READER_TIMEOUT)
     }
 
     pub(super) fn reader_timeout(&self) -> Duration {

@@ -6,16 +6,19 @@
 //! has two commit slots, and a flag says which is the primary. The modes differ in the order of
 //! the last writes:
 //!
-//! | mode | writes and syncs |
+//! | the first of these that holds | writes and syncs |
 //! | --- | --- |
-//! | shared with readers, or `quick_recovery` | pages and spare slot; sync; flip the flag; sync |
-//! | `exclusive` | pages, spare slot and flag, in any order; sync |
-//! | `relaxed` | none: the new root is kept in memory, until a durable commit or the close |
+//! | `relaxed`, and not [`Durability::Immediate`] | none: the new root stays in memory |
+//! | readers are let in, or `quick_recovery` | pages and spare slot; sync; flip the flag; sync (*durable*); clear the mark (*visible*) |
+//! | otherwise | pages, spare slot and flag, in any order; sync (*durable*) |
 //!
-//! In the first, *two-phase* order the primary slot always names a whole commit, so a reader in
+//! redb chooses the order, from the concurrency mode that `Settings::redb_builder` gives it and from
+//! `set_quick_repair` in [`Writer::new`].
+//!
+//! In the second, *two-phase* order the primary slot always names a whole commit, so a reader in
 //! another process can follow it. The flip also marks the commit as unsynced, and a last write of
 //! the header clears that mark. Until then readers take the commit before, so that none sees what
-//! a loss of power could still undo. In the second, *one-phase* order a crash may leave the primary
+//! a loss of power could still undo. In the third, *one-phase* order a crash may leave the primary
 //! naming pages that were never written. The repair finds that out by their checksums, and goes
 //! back to the other slot.
 //!
@@ -27,6 +30,7 @@
 //! | --- | --- | --- |
 //! | [`Error::Busy`]: a stopped reader has the header lock | is rolled back | stays usable |
 //! | [`Error::CommitUnknown`]: redb failed part-way | is stored whole or not at all | must be reopened |
+//! | any other error: redb's commit had not begun | is rolled back | stays usable |
 
 use std::ops::{Bound, Range};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -52,7 +56,8 @@ pub(super) struct StoreState {
     pub commit_mutex: Mutex<()>,
     /// Whether the latest commit was a relaxed one.
     pub has_unsynced_commits: AtomicBool,
-    /// Set before a refused commit lets the next transaction begin.
+    /// A commit that fails lets the next transaction begin before its own thread has taken its nodes
+    /// out of the cache. It sets this first, and `Database::begin_write` then empties the cache.
     pub commit_was_refused: AtomicBool,
 }
 
@@ -91,8 +96,8 @@ impl Reader {
     }
 }
 
-/// Puts and removals that wait to be handed to redb. Of two puts of one number the later wins, and
-/// a removal wins over any put.
+/// Puts and removals that wait to be handed to redb. A number is put once at most, and a removal
+/// wins over a put.
 #[derive(Default)]
 pub struct Batch {
     /// The frames of all puts, one after another.
@@ -175,7 +180,6 @@ impl Writer {
         if batch.is_empty() {
             return Ok(());
         }
-        // The sort is stable, so a later put of the same number stays later.
         batch.puts.sort_by_key(|put| put.number);
         guarded(|| {
             let mut table = self.transaction.open_table(NODES)?;

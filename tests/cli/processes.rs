@@ -48,10 +48,36 @@ fn two_first_imports_are_both_stored_or_one_is_told_and_nothing_else_is_left() {
         let (stored, refused, name) =
             if placeholder { (first, second, "first") } else { (second, first, "second") };
         stored.ends(0, &[]);
-        refused.ends(1, &["in use"]);
+        refused.ends(1, &[if placeholder { "in use" } else { "run the import again" }]);
         assert_eq!(column(&shell.out("info db"), 0), [name]);
         assert_eq!(shell.files(), ["db"]);
     }
+}
+
+#[test]
+fn two_first_imports_of_files_are_both_stored() {
+    let shell = Shell::new();
+    shell.write("in.csv", lattice(100_000));
+    let imports =
+        ["a", "b"].map(|name| shell.spawn(&format!("import db in.csv -c {name} --wait 60")));
+    for import in imports {
+        Run::of(import).ends(0, &[]);
+    }
+    assert_eq!(column(&shell.out("info db"), 2), ["100000", "100000"]);
+}
+
+#[test]
+fn an_empty_file_that_appears_during_an_import_or_is_under_flock_is_replaced() {
+    let shell = Shell::new();
+    let mut import = shell.spawn("import db -");
+    import.stdin.as_mut().unwrap().write_all(lattice(100_000).as_bytes()).unwrap();
+    let empty = std::fs::File::create(shell.path("db")).unwrap();
+    // Elsewhere `flock` and the locks on ranges are one and the same.
+    if cfg!(target_os = "linux") {
+        empty.lock().unwrap();
+    }
+    Run::of(import).ends(0, &[]);
+    assert_eq!(column(&shell.out("info db"), 2), ["100000"]);
 }
 
 #[cfg(unix)]

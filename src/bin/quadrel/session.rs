@@ -71,11 +71,12 @@ impl Session {
     /// Runs one transaction on a database that is made if it is missing.
     ///
     /// A new one is filled under a temporary name and gets its own last. Removing it after a failure
-    /// instead could take with it what another process had stored meanwhile.
+    /// instead could take with it what another process had stored meanwhile. If another process
+    /// takes the name first, `work` runs again on that one's database.
     pub fn create<T>(
         &self,
         db: &Path,
-        work: impl FnOnce(&Transaction) -> Outcome<T>,
+        mut work: impl FnMut(&Transaction) -> Outcome<T>,
     ) -> Outcome<T> {
         let new = self.options.begin_create(db).map_err(|error| match error {
             Error::Io { cause, .. } if cause.kind() == io::ErrorKind::NotFound => {
@@ -88,8 +89,10 @@ impl Session {
         self.watch.remove_on_exit(new.temporary_path());
         let transaction = new.begin_write()?;
         let result = work(&transaction)?;
-        self.watch.unhurried(|| new.commit(transaction))?;
-        Ok(result)
+        if self.watch.unhurried(|| new.commit(transaction))? {
+            return Ok(result);
+        }
+        self.create(db, work)
     }
 
     fn transact<T>(
