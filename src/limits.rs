@@ -30,10 +30,10 @@ pub const POLYGON_BYTES: usize = 128 << 20;
 pub const RECORD_BYTES: usize = 16 << 20;
 
 /// The most pairs, or edges from them, that a WSPD may be estimated to have for each point.
-pub const PAIRS_A_POINT: u64 = 100_000;
+pub const PAIRS_PER_POINT: u64 = 100_000;
 
 /// The most edges that a spanner by the cover method may be estimated to have for each point.
-pub const COVER_EDGES_A_POINT: u64 = 200;
+pub const COVER_EDGES_PER_POINT: u64 = 200;
 
 /// The most pairs or edges that a view may be estimated to have when it is built.
 pub const VIEW_ENTRIES: u64 = 10_000_000_000;

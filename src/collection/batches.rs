@@ -49,7 +49,7 @@ impl Collection {
                 copy_words(row, position.words());
             }
         }
-        let order = radix::order(RowLayout::words(width, width, width), &rows);
+        let order = radix::order(RowLayout::of_words(width, width, width), &rows);
         order.into_iter().map(|place| place as usize).collect()
     }
 

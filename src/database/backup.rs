@@ -22,6 +22,7 @@ impl Database {
         let mut writer = store.begin_write()?;
         copy_values(&snapshot, &mut writer)?;
         writer.commit(Durability::Immediate).map_err(Error::certain)?;
+        drop(writer);
         store.close()?;
         file.publish()
     }

@@ -64,13 +64,7 @@ impl Database {
     /// Begins a write transaction, waiting up to the [busy timeout](Options::busy_timeout) for
     /// another to end.
     pub fn begin_write(&self) -> Result<Transaction> {
-        let transaction = Transaction::begin(self.storage.clone(), self.monitor.clone())?;
-        // This transaction gives out the versions of a refused one again, and may have begun before
-        // that one's thread has taken its nodes out of the cache.
-        if self.storage.store.take_refused_commit() {
-            self.storage.cache.clear();
-        }
-        Ok(transaction)
+        Transaction::begin(self.storage.clone(), self.monitor.clone())
     }
 
     /// Makes all earlier commits of a [relaxed](Options::relaxed) database durable.
@@ -156,7 +150,8 @@ impl Database {
     /// Closes the database, and reports the errors that dropping it would ignore. While a snapshot
     /// is open this fails with [`Error::InUse`], and the file closes with the last snapshot.
     ///
-    /// After [`Error::Busy`] the file is closed with all its commits, and the next open recovers it.
+    /// After [`Error::Busy`] the file is closed with all its commits, and the next open recovers
+    /// it.
     pub fn close(self) -> Result<()> {
         Arc::into_inner(self.storage).ok_or(Error::InUse)?.store.close()
     }

@@ -7,7 +7,8 @@
 //! 2. The collections are read from what is left of the catalog. One whose descriptor is lost is
 //!    known by the tags of its leaves, and gets a made-up name.
 //! 3. Each collection's points are loaded from its leaves, the least credible first, since a later
-//!    row replaces an earlier. Keys, properties and payloads follow, for the points that were saved.
+//!    row replaces an earlier. Keys, properties and payloads follow, for the points that were
+//!    saved.
 //! 4. The views are built anew, once all collections are there.
 //!
 //! An *orphan* is a leaf that has a tree's tag, but to which no readable branch leads. It may be
@@ -23,7 +24,7 @@ use crate::columns::Extras;
 use crate::error::{Error, Result};
 use crate::geometry::Point;
 use crate::store::frame::{Address, HEAD_NUMBER};
-use crate::store::{Find, NewFile, SalvageScan};
+use crate::store::{FoundFrame, NewFile, SalvageScan};
 use crate::tree::{Row, RowLayout, Tree};
 use crate::txn::{Catalog, Change, CollectionState, Head};
 use crate::views::View;
@@ -99,11 +100,13 @@ fn rebuild_views(
 ) -> Result<()> {
     let mut points = tx.collection(&state.name)?;
     let peer = |view: &View| {
-        view.peer().and_then(|peer| collections.get(&peer)).map(|peer| peer.state.name.clone())
+        view.other_collection()
+            .and_then(|peer| collections.get(&peer))
+            .map(|peer| peer.state.name.clone())
     };
     for view in state.visible_views() {
         let Some(kind) = view.public_kind(peer(view)) else { continue };
-        let peer_is_lost = view.peer().is_some() && peer(view).is_none();
+        let peer_is_lost = view.other_collection().is_some() && peer(view).is_none();
         if peer_is_lost || kind.admit(state.space, points.len()).is_err() {
             report.views_lost.push(view.name.clone());
         } else {
@@ -125,11 +128,11 @@ struct SalvagedCatalog {
 impl SalvagedCatalog {
     fn read(scan: &SalvageScan) -> Self {
         let head_frame = usable_head(scan);
-        let head_is_current = head_frame.is_some_and(|find| find.current);
-        let head = head_frame.and_then(|find| scan.get(find.address, Head::decode).ok());
+        let head_is_current = head_frame.is_some_and(|found| found.current);
+        let head = head_frame.and_then(|found| scan.get(found.address, Head::decode).ok());
         let root_lost = head.is_none();
         let catalog = Catalog::open(head.map(|(head, _)| head).unwrap_or_default()).tree;
-        let salvaged = catalog.remains(scan, root_lost);
+        let salvaged = catalog.salvage_leaves(scan, root_lost);
 
         let mut collections = BTreeMap::<u64, SalvagedCollection>::new();
         // The orphans go first, so that a more credible descriptor replaces theirs.
@@ -158,10 +161,10 @@ impl SalvagedCatalog {
 
 /// The head of the latest commit. Failing that, a head that is newer than every other frame, which
 /// is at least that of a consistent state.
-fn usable_head(scan: &SalvageScan) -> Option<&Find> {
-    let is_head = |find: &Find| find.address.number == HEAD_NUMBER;
-    let rank = |find: &&Find| (find.current && is_head(find), find.address.version);
-    scan.finds.values().max_by_key(rank).filter(|find| is_head(find))
+fn usable_head(scan: &SalvageScan) -> Option<&FoundFrame> {
+    let is_head = |found: &FoundFrame| found.address.number == HEAD_NUMBER;
+    let rank = |found: &&FoundFrame| (found.current && is_head(found), found.address.version);
+    scan.frames.values().max_by_key(rank).filter(|found| is_head(found))
 }
 
 /// Adds the collections that have leaves, but no descriptor.
@@ -169,9 +172,11 @@ fn add_collections_known_by_tags(
     scan: &SalvageScan,
     collections: &mut BTreeMap<u64, SalvagedCollection>,
 ) {
-    let may_be_current = scan.finds.values().filter(|find| find.current || !scan.mapped);
-    for state in
-        may_be_current.filter_map(RowLayout::tag_of_leaf).filter_map(CollectionState::owning)
+    let may_be_current =
+        scan.frames.values().filter(|found| found.current || !scan.knows_all_current);
+    for state in may_be_current
+        .filter_map(RowLayout::tag_of_leaf)
+        .filter_map(CollectionState::stand_in_for_tag)
     {
         if collections.values().all(|known| known.state.name != state.name) {
             let credibility = Credibility::NamesOnly;
@@ -182,7 +187,7 @@ fn add_collections_known_by_tags(
 
 /// Whether a frame that the scan has found is known to be of the latest commit.
 fn is_current(scan: &SalvageScan, address: Address) -> bool {
-    scan.finds[&address.version].current
+    scan.frames[&address.version].current
 }
 
 /// How far a collection's descriptor can be believed.
@@ -223,9 +228,9 @@ impl SalvagedCollection {
         let salvage = |tree: &Tree| {
             let root_lost = self.credibility == Credibility::NamesOnly;
             if root_lost {
-                Tree::new(tree.layout()).remains(scan, root_lost)
+                Tree::new(tree.layout()).salvage_leaves(scan, root_lost)
             } else {
-                tree.remains(scan, root_lost)
+                tree.salvage_leaves(scan, root_lost)
             }
         };
         let [by_site, by_id, extras] = [&state.points, &state.ids, &state.extras].map(salvage);

@@ -34,7 +34,7 @@ impl<'a> Proximity<'a> {
         join.monitor.begin("finding pairs", join.own.tree.len());
         Ok(Edges::in_batches(move || {
             while waiting.len() < tasks * task_points
-                && let Some(point) = cursor.take(|row| (row.site(), row.id()))?
+                && let Some(point) = cursor.read_and_advance(|row| (row.site(), row.id()))?
             {
                 waiting.push_back(point);
             }

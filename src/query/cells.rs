@@ -33,7 +33,7 @@ impl Iterator for Points<'_> {
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         self.left = self.left.checked_sub(1)?;
-        self.cursor.take(self.read).transpose()
+        self.cursor.read_and_advance(self.read).transpose()
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

@@ -118,7 +118,7 @@ impl<'a> PointIndex<'a> {
         let mut previous: Option<(Position, u64)> = None;
         loop {
             while points.len() < round
-                && let Some((site, id)) = cursor.take(|row| (row.site(), row.id()))?
+                && let Some((site, id)) = cursor.read_and_advance(|row| (row.site(), row.id()))?
             {
                 let next = cursor.row().map(|row| (row.site(), row.id()));
                 let id_if_twin = |(other_site, other_id)| (other_site == site).then_some(other_id);

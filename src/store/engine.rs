@@ -140,13 +140,12 @@ impl Store {
 
     fn try_begin_write(&self) -> Result<Writer> {
         let Engine::Writable(database) = &*self.engine else { return Err(Error::ReadOnly) };
-        let transaction = guarded(|| Ok(database.try_begin_write()?))?;
+        if self.state.has_writer.swap(true, SeqCst) {
+            return Err(Error::Busy);
+        }
+        let transaction = guarded(|| Ok(database.try_begin_write()?))
+            .inspect_err(|_| self.state.has_writer.store(false, SeqCst))?;
         Ok(Writer::new(transaction, self.state.clone()))
-    }
-
-    /// Whether a commit has been refused with [`Error::Busy`] since this was last asked.
-    pub fn take_refused_commit(&self) -> bool {
-        self.state.commit_was_refused.swap(false, SeqCst)
     }
 
     /// Writes one batch as a durable commit of its own.

@@ -73,7 +73,7 @@ pub(crate) use atomic_file::folder_of;
 pub(crate) use creation::NewFile;
 pub(crate) use engine::Store;
 pub(crate) use fork::OnFork;
-pub(crate) use salvage_scan::{Find, SalvageScan};
+pub(crate) use salvage_scan::{FoundFrame, SalvageScan};
 pub(crate) use settings::{Access, Settings};
 pub(crate) use spill::{Spill, SpillReader, Spilled};
 pub(crate) use transaction::{Batch, Durability, Reader, Writer};

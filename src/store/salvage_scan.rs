@@ -21,7 +21,7 @@ use crate::monitor::Monitor;
 
 /// A sound frame, and where it lies.
 #[derive(Clone, Copy)]
-pub struct Find {
+pub struct FoundFrame {
     pub address: Address,
     /// The first bytes of its body, which for a node are its `tree::encoding::NodeHeader`.
     pub start: [u8; 7],
@@ -37,10 +37,10 @@ pub struct Find {
 pub struct SalvageScan {
     file: DatabaseFile,
     /// The frames by version.
-    pub finds: FxHashMap<u64, Find>,
+    pub frames: FxHashMap<u64, FoundFrame>,
     /// Whether the first pass met no unsound page on its way to the leaves. If so, a frame that is
     /// not `current` is outdated.
-    pub mapped: bool,
+    pub knows_all_current: bool,
 }
 
 /// How a frame was come upon.
@@ -62,14 +62,15 @@ impl SalvageScan {
         if file.is_being_written() {
             return Err(Error::Busy);
         }
-        let mut scan = Self { file: file.clone(), finds: FxHashMap::default(), mapped: false };
+        let mut scan =
+            Self { file: file.clone(), frames: FxHashMap::default(), knows_all_current: false };
         let walked = audit::visit_reachable_leaves(&file, &mut |offset, leaf| {
             scan.note_frames(offset, leaf, Pass::FromHeader)
         });
-        scan.mapped = walked.is_ok();
+        scan.knows_all_current = walked.is_ok();
         scan.scan_every_byte(monitor)?;
         match refusal {
-            Some(error) if scan.finds.is_empty() => Err(error),
+            Some(error) if scan.frames.is_empty() => Err(error),
             _ => Ok(scan),
         }
     }
@@ -99,21 +100,21 @@ impl SalvageScan {
     fn note_frames(&mut self, offset: u64, bytes: &[u8], pass: Pass) {
         let mut at = 0;
         while at < bytes.len() {
-            let Some(find) = self.frame_at(offset + at as u64, &bytes[at..], pass) else {
+            let Some(found) = self.frame_at(offset + at as u64, &bytes[at..], pass) else {
                 at += 1;
                 continue;
             };
-            let known = self.finds.entry(find.address.version).or_insert(find);
+            let known = self.frames.entry(found.address.version).or_insert(found);
             let differs =
-                known.address != find.address || known.body_checksum != find.body_checksum;
+                known.address != found.address || known.body_checksum != found.body_checksum;
             known.ambiguous |= differs && !known.current;
-            at += find.len;
+            at += found.len;
         }
     }
 
     /// The sound frame that `bytes` starts with, if any. It may go on beyond them in the file.
     #[inline]
-    fn frame_at(&self, offset: u64, bytes: &[u8], pass: Pass) -> Option<Find> {
+    fn frame_at(&self, offset: u64, bytes: &[u8], pass: Pass) -> Option<FoundFrame> {
         let len = frame::claimed_len(bytes)?;
         let mut reread;
         let whole = match bytes.get(..len) {
@@ -125,7 +126,7 @@ impl SalvageScan {
             }
         };
         let (address, body) = frame::parse(whole).ok()?;
-        Some(Find {
+        Some(FoundFrame {
             address,
             start: body.first_chunk().copied().unwrap_or_default(),
             current: pass == Pass::FromHeader,
@@ -142,13 +143,13 @@ impl SalvageScan {
         address: Address,
         decode: impl FnOnce(Address, &[u8]) -> Result<T>,
     ) -> Result<T> {
-        let find = self
-            .finds
+        let found = self
+            .frames
             .get(&address.version)
-            .filter(|find| find.address == address && !find.ambiguous)
+            .filter(|found| found.address == address && !found.ambiguous)
             .ok_or_else(|| Error::damaged(format_args!("node {} is lost", address.number)))?;
-        let mut bytes = vec![0; find.len];
-        self.file.read(find.offset, &mut bytes).map_err(backend_error)?;
+        let mut bytes = vec![0; found.len];
+        self.file.read(found.offset, &mut bytes).map_err(backend_error)?;
         frame::parse(&bytes).and_then(|(address, body)| decode(address, body))
     }
 }

@@ -102,9 +102,10 @@ impl Spilled {
         }
     }
 
-    /// Gives back the memory of the pages that have been read, once the `touched` bytes are too many.
+    /// Gives back the memory of the pages that have been read, once the `touched` bytes are too
+    /// many.
     #[inline]
-    pub fn release(&self, touched: &mut usize) {
+    pub fn limit_resident_pages(&self, touched: &mut usize) {
         if matches!(self, Self::Mapped(_, resident) if *touched > *resident) {
             *touched = 0;
             self.drop_pages();
@@ -142,7 +143,7 @@ impl<'a> SpillReader<'a> {
         if window != self.window {
             self.window = window;
             self.touched += FAULT_WINDOW_LEN + range.len();
-            self.source.release(&mut self.touched);
+            self.source.limit_resident_pages(&mut self.touched);
         }
         &self.source.bytes()[range]
     }

@@ -12,8 +12,8 @@
 //! | readers are let in, or `quick_recovery` | pages and spare slot; sync; flip the flag; sync (*durable*); clear the mark (*visible*) |
 //! | otherwise | pages, spare slot and flag, in any order; sync (*durable*) |
 //!
-//! redb chooses the order, from the concurrency mode that `Settings::redb_builder` gives it and from
-//! `set_quick_repair` in [`Writer::new`].
+//! redb chooses the order, from the concurrency mode that `Settings::redb_builder` gives it and
+//! from `set_quick_repair` in [`Writer::new`].
 //!
 //! In the second, *two-phase* order the primary slot always names a whole commit, so a reader in
 //! another process can follow it. The flip also marks the commit as unsynced, and a last write of
@@ -56,9 +56,8 @@ pub(super) struct StoreState {
     pub commit_mutex: Mutex<()>,
     /// Whether the latest commit was a relaxed one.
     pub has_unsynced_commits: AtomicBool,
-    /// A commit that fails lets the next transaction begin before its own thread has taken its nodes
-    /// out of the cache. It sets this first, and `Database::begin_write` then empties the cache.
-    pub commit_was_refused: AtomicBool,
+    /// Whether a [`Writer`] exists. It may outlast redb's transaction, which ends in the commit.
+    pub has_writer: AtomicBool,
 }
 
 impl StoreState {
@@ -68,7 +67,7 @@ impl StoreState {
             settings,
             commit_mutex: Mutex::new(()),
             has_unsynced_commits: AtomicBool::new(false),
-            commit_was_refused: AtomicBool::new(false),
+            has_writer: AtomicBool::new(false),
         }
     }
 }
@@ -153,16 +152,22 @@ impl Batch {
     }
 }
 
-/// The one write transaction. Dropping it rolls back.
+/// The one write transaction. Dropping it rolls back what is not committed, and lets the next
+/// begin.
 pub struct Writer {
-    transaction: Guarded<redb::WriteTransaction>,
+    /// `None` once a commit has been tried.
+    transaction: Option<Guarded<redb::WriteTransaction>>,
     state: Arc<StoreState>,
 }
 
 impl Writer {
     pub(super) fn new(mut transaction: redb::WriteTransaction, state: Arc<StoreState>) -> Self {
         transaction.set_quick_repair(state.settings.quick_recovery);
-        Self { transaction: Guarded::new(transaction), state }
+        Self { transaction: Some(Guarded::new(transaction)), state }
+    }
+
+    fn transaction(&self) -> Result<&redb::WriteTransaction> {
+        self.transaction.as_deref().ok_or(Error::TransactionFailed)
     }
 
     /// As [`Reader::get`]. It sees the batches that have been applied.
@@ -171,7 +176,8 @@ impl Writer {
         number: u64,
         decode: impl FnOnce(Address, &[u8]) -> Result<T>,
     ) -> Result<T> {
-        let table = Guarded::new(guarded(|| Ok(self.transaction.open_table(NODES)?))?);
+        let transaction = self.transaction()?;
+        let table = Guarded::new(guarded(|| Ok(transaction.open_table(NODES)?))?);
         decode_frame(number, guarded(|| Ok(table.get(number)?))?, decode)
     }
 
@@ -181,8 +187,9 @@ impl Writer {
             return Ok(());
         }
         batch.puts.sort_by_key(|put| put.number);
+        let transaction = self.transaction()?;
         guarded(|| {
-            let mut table = self.transaction.open_table(NODES)?;
+            let mut table = transaction.open_table(NODES)?;
             // Small and large frames are numbered apart, and each kind grows at its own end.
             let small_count = batch.puts.partition_point(|put| put.number < frame::LARGE);
             let (small, large) = batch.puts.split_at(small_count);
@@ -198,19 +205,26 @@ impl Writer {
     }
 
     /// Commits, as the module's comment describes.
-    pub fn commit(mut self, durability: Durability) -> Result<()> {
+    pub fn commit(&mut self, durability: Durability) -> Result<()> {
+        let mut transaction = self.transaction.take().ok_or(Error::TransactionFailed)?;
         let state = &*self.state;
         let is_relaxed = state.settings.relaxed && durability == Durability::AsConfigured;
         if is_relaxed {
-            guarded(|| Ok(self.transaction.set_durability(redb::Durability::None)?))?;
+            guarded(|| Ok(transaction.set_durability(redb::Durability::None)?))?;
         }
-        let permit = state.settings.is_shared().then(|| state.file.begin_commit()).transpose();
-        let _permit = permit.inspect_err(|_| state.commit_was_refused.store(true, SeqCst))?;
+        let _permit = state.settings.is_shared().then(|| state.file.begin_commit()).transpose()?;
         let _committing = lock(&state.commit_mutex);
-        guarded(|| Ok(self.transaction.into_inner().commit()?))
+        guarded(|| Ok(transaction.into_inner().commit()?))
             .map_err(|cause| Error::CommitUnknown(cause.into()))?;
         state.has_unsynced_commits.store(is_relaxed, SeqCst);
         Ok(())
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        self.transaction = None;
+        self.state.has_writer.store(false, SeqCst);
     }
 }
 

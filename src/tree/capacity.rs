@@ -30,7 +30,8 @@ pub(super) const MAX_LEAF_ROWS: usize = 320;
 pub(super) const MAX_SMALL_LEAF_ROWS: usize = MAX_LEAF_ROWS / 5;
 /// The most children of a branch, so that one scan covers all their boxes. It is part of the file
 /// format.
-pub(super) const MAX_CHILDREN: usize = LANES;
+pub(super) const MAX_CHILDREN: usize = 64;
+const _: () = assert!(MAX_CHILDREN <= LANES);
 
 /// A node is underfull below its room divided by this.
 const UNDERFULL_DIVISOR: usize = 4;
@@ -177,7 +178,7 @@ mod tests {
 
     #[test]
     fn the_size_bound_covers_the_lengths_of_runs_of_bytes() {
-        let mut leaf = Node::new(RowLayout::words(0, 1, 1).with_bytes(), 0);
+        let mut leaf = Node::new(RowLayout::of_words(0, 1, 1).with_bytes(), 0);
         // One long run makes every length take the most bits.
         for (id, length) in (0..).zip([3001].into_iter().chain([0; 100])) {
             leaf.rows.push(&[id]);
@@ -189,7 +190,7 @@ mod tests {
 
     #[test]
     fn a_single_row_is_never_overfull_and_not_underfull_if_it_is_long() {
-        let mut leaf = Node::new(RowLayout::words(0, 1, 1).with_bytes(), 0);
+        let mut leaf = Node::new(RowLayout::of_words(0, 1, 1).with_bytes(), 0);
         leaf.rows.push(&[1]);
         leaf.blobs.push(&[0; 3 * PAGE_BODY]);
         assert!(!leaf.is_overfull());

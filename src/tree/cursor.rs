@@ -130,7 +130,7 @@ impl<'a> Cursor<'a> {
 
     /// Reads the current row and moves on.
     #[inline]
-    pub fn take<T>(&mut self, read: impl FnOnce(Row) -> T) -> Result<Option<T>> {
+    pub fn read_and_advance<T>(&mut self, read: impl FnOnce(Row) -> T) -> Result<Option<T>> {
         let value = self.row().map(read);
         self.advance()?;
         Ok(value)

@@ -33,6 +33,10 @@
 //! | a smaller node would waste no space | nearly all that fit | all that fit |
 //! | the leaf takes a page however full it is | the last sixth of those that fit | all that fit |
 //!
+//! The split of a node that one row has overfilled is the second case, or after an append the third
+//! or the fourth. A node *wastes no space* by being small if it is a branch, or a leaf of less than
+//! half a page, which shares its page with others.
+//!
 //! A tree that is not of points is cut at the target. In a tree of points:
 //!
 //! 1. A node that wastes no space by being small ends no later than the first boundary in its
@@ -52,7 +56,8 @@ use super::columns::ColumnTable;
 use super::{Node, RowLayout};
 use crate::geometry::qorder;
 
-/// The difference in coarseness from one level of the quadtree to the next, on the same axis.
+/// The difference in coarseness from one level of the quadtree to the next, on the same axis. The
+/// values between tell apart the up to 8 axes.
 const COARSENESS_PER_LEVEL: u32 = 8;
 /// The least difference in coarseness that rule 3 takes for a jump.
 const JUMP: u32 = COARSENESS_PER_LEVEL + 1;

@@ -228,7 +228,7 @@ mod tests {
 
     #[test]
     fn a_leaf_has_the_bytes_that_the_format_specifies() {
-        let mut leaf = Node::new(RowLayout::words(0, 1, 1).with_bytes().tagged(0x0403_0201), 0);
+        let mut leaf = Node::new(RowLayout::of_words(0, 1, 1).with_bytes().tagged(0x0403_0201), 0);
         for (id, bytes) in [(7, &b"a"[..]), (8, b"bc")] {
             leaf.rows.push(&[id]);
             leaf.blobs.push(bytes);

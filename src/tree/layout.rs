@@ -1,6 +1,7 @@
 //! What the words of a tree's rows mean, and the order of their keys.
 //!
-//! This is the only module that computes the number of a column. The rows of leaves are:
+//! The columns that all trees share, and those of points and of branches, are numbered here. The
+//! other words of a row are named by whoever owns the tree. The rows of leaves are:
 //!
 //! ```text
 //!                     |<-------- key -------->|
@@ -61,7 +62,7 @@ enum RowKind {
 impl RowLayout {
     /// Rows of `width` words. The first `key` of them are the key, and the first `axes` of those
     /// are a site.
-    pub const fn words(axes: usize, key: usize, width: usize) -> Self {
+    pub const fn of_words(axes: usize, key: usize, width: usize) -> Self {
         debug_assert!(axes <= key && key <= width, "a site is part of a key, and a key of a row");
         debug_assert!(width <= u8::MAX as usize);
         Self {
@@ -82,7 +83,7 @@ impl RowLayout {
             Space::Planar(_) => (RowKind::PlanarPoints, axes),
             Space::Geographic => (RowKind::GeographicPoints, axes + space.dimensions()),
         };
-        Self { kind, ..Self::words(axes, site_and_id, coordinates + ID_AND_WEIGHT) }
+        Self { kind, ..Self::of_words(axes, site_and_id, coordinates + ID_AND_WEIGHT) }
     }
 
     /// Gives each row a run of bytes after its words.

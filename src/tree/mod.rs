@@ -3,8 +3,9 @@
 //! # Rows and nodes
 //!
 //! A *row* is a fixed number of 64-bit words, and in some trees a run of bytes. Its first words
-//! are its *key*, which is unique in the tree. A key may begin with the coordinates of a *site*,
-//! which are compared in *Q-order*: the Morton order, or Z-order, computed exactly on the bits of
+//! are its *key*, which is unique in the tree. A key may begin with the coordinates of a *site*:
+//! a planar position, or the unit vector of a geographic one. Sites
+//! are compared in *Q-order*: the Morton order, or Z-order, computed exactly on the bits of
 //! the floats. Each cell of the quadtree is one range of such keys, so a tree of points is a
 //! linear quadtree. A [`RowLayout`] says what the words of one tree mean.
 //!
@@ -153,8 +154,10 @@ impl Tree {
     }
 
     /// Makes every later read fail with `TransactionFailed`. A change that returns an error may
-    /// have stopped halfway, so its caller must poison the tree or never use it again.
-    pub fn poison(&mut self) {
+    /// have stopped halfway, so its caller must poison the tree or never use it again. `len`
+    /// is what [`len`](Self::len), which cannot fail, says from then on.
+    pub fn poison(&mut self, len: u64) {
+        self.len = len;
         self.root = Some(Link::poisoned());
     }
 

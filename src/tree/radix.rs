@@ -321,7 +321,7 @@ mod tests {
                 let rows: Vec<Vec<u64>> =
                     (0..600).map(|_| (0..axes).map(|_| coordinate()).collect()).collect();
                 assert_sorts_like_a_stable_comparison_sort(
-                    RowLayout::words(axes, axes, axes),
+                    RowLayout::of_words(axes, axes, axes),
                     &rows,
                 );
             }
@@ -333,7 +333,7 @@ mod tests {
         let mut rng = Rng::with_seed(16);
         let values = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, 1.0, -2.0];
         let words: Vec<u64> = (0..2000).map(|_| rng.choice(values).unwrap().to_bits()).collect();
-        let mut numbers = order(RowLayout::words(2, 2, 2), &words);
+        let mut numbers = order(RowLayout::of_words(2, 2, 2), &words);
         numbers.sort_unstable();
         assert!(numbers.into_iter().eq(0..1000));
     }

@@ -27,7 +27,7 @@ use super::summary::NodeSummary;
 use super::{Node, RowLayout, Tree};
 use crate::error::Result;
 use crate::store::frame::{Address, HEAD_NUMBER};
-use crate::store::{Find, SalvageScan};
+use crate::store::{FoundFrame, SalvageScan};
 
 /// The readable leaves of a tree in a damaged file.
 #[derive(Default)]
@@ -55,7 +55,7 @@ impl ExpectedChild {
 impl Tree {
     /// Finds what is left of this tree. `root_lost` says that even the address of the root is
     /// unknown, so that a tree without a root must not be taken for an empty one.
-    pub fn remains(&self, scan: &SalvageScan, root_lost: bool) -> SalvagedLeaves {
+    pub fn salvage_leaves(&self, scan: &SalvageScan, root_lost: bool) -> SalvagedLeaves {
         let mut salvaged = SalvagedLeaves { whole: !root_lost, ..SalvagedLeaves::default() };
         let mut branch_lost = root_lost;
         // The numbers that some link has named, whether or not their nodes were readable.
@@ -97,11 +97,12 @@ impl Tree {
 /// credible of them comes first, so that a caller who applies them in order lets the best win.
 fn find_orphans(scan: &SalvageScan, tag: u32, mut seen: FxHashSet<u64>) -> Vec<Address> {
     // If the scan knows all frames of the latest commit, any other frame is surely outdated.
-    let is_candidate =
-        |find: &&Find| RowLayout::tag_of_leaf(find) == Some(tag) && (find.current || !scan.mapped);
-    let mut candidates: Vec<&Find> = scan.finds.values().filter(is_candidate).collect();
-    candidates.sort_unstable_by_key(|find| (find.current, find.address.version));
-    let best_first = candidates.iter().rev().map(|find| find.address);
+    let is_candidate = |found: &&FoundFrame| {
+        RowLayout::tag_of_leaf(found) == Some(tag) && (found.current || !scan.knows_all_current)
+    };
+    let mut candidates: Vec<&FoundFrame> = scan.frames.values().filter(is_candidate).collect();
+    candidates.sort_unstable_by_key(|found| (found.current, found.address.version));
+    let best_first = candidates.iter().rev().map(|found| found.address);
     let mut orphans: Vec<_> = best_first.filter(|address| seen.insert(address.number)).collect();
     orphans.reverse();
     orphans
@@ -114,9 +115,9 @@ impl RowLayout {
     }
 
     /// The tag of the tree that a frame belongs to, if the frame is a leaf.
-    pub fn tag_of_leaf(find: &Find) -> Option<u32> {
-        let header = NodeHeader::from_bytes(find.start);
-        let is_leaf = find.address.number != HEAD_NUMBER && header.height == LEAF_HEIGHT;
+    pub fn tag_of_leaf(found: &FoundFrame) -> Option<u32> {
+        let header = NodeHeader::from_bytes(found.start);
+        let is_leaf = found.address.number != HEAD_NUMBER && header.height == LEAF_HEIGHT;
         is_leaf.then_some(header.tag)
     }
 }

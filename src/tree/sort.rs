@@ -73,7 +73,7 @@ impl Sorter {
     }
 
     /// Makes room at once for about this many rows, within the budget.
-    pub fn expect(&mut self, rows: u64) {
+    pub fn reserve(&mut self, rows: u64) {
         let rows = usize::try_from(rows).unwrap_or(usize::MAX);
         self.rows.reserve_exact(rows.saturating_mul(self.layout.width()).min(self.run_words));
     }
@@ -155,7 +155,7 @@ mod tests {
     use crate::tree::testing::TestStore;
 
     /// Rows of a key and the row's place in the input, which shows whether the sort is stable.
-    const KEY_AND_PLACE: RowLayout = RowLayout::words(0, 1, 2);
+    const KEY_AND_PLACE: RowLayout = RowLayout::of_words(0, 1, 2);
     /// The memory for runs of 1,000 such rows.
     const SORT_MEMORY: usize = 1000 * 4 * size_of::<u64>();
 

@@ -172,7 +172,7 @@ impl<'a> SortedRows<'a> {
         }
         sift_down(&mut self.heap, layout);
         self.resident_bytes += size_of_val(row);
-        self.sorted.file.release(&mut self.resident_bytes);
+        self.sorted.file.limit_resident_pages(&mut self.resident_bytes);
         Some(row)
     }
 }

@@ -2,8 +2,9 @@
 //!
 //! An edit goes down from the root to the leaf where its key belongs, and makes each node on the
 //! way [dirty](super::writeback), so that it can be changed in place. It changes the leaf without
-//! regard to its size. On the way back up, each branch repairs the child that it went into, and
-//! computes that child's [summary](super::summary) again. A node never repairs itself, and nothing
+//! regard to its size. On the way back up, each branch *refits* the child that it went into: it
+//! splits, merges or frees that child as its size requires, and
+//! computes that child's [summary](super::summary) again. A node never refits itself, and nothing
 //! is written to the store.
 //!
 //! # Splitting
@@ -20,8 +21,10 @@
 //! ```
 //!
 //! This is repeated until the rest fits, since one long run of bytes can call for several cuts.
-//! The cut is near the middle, unless the row was appended at the very end of the tree, as rising
-//! ids are. The front is then filled, because no later row is likely to go there.
+//! The cut lies in the middle third. In a tree of points it seeks a coarse boundary between cells
+//! there, and goes further to the front if Q-order jumps. But if the row was appended at the very
+//! end of the tree, as rising ids are, the front is filled, since no later row is likely to go
+//! there.
 //!
 //! The parent has gained a row, so its own parent may have to split it in turn. An overfull root
 //! is given a new root above it, which splits it like any child. Only so does an edit make a tree
@@ -50,6 +53,8 @@
 //!
 //! Loading a node can fail halfway through all this. The tree is then unusable: see
 //! [`Tree::poison`].
+
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::capacity::MAX_LEAF_ROWS;
 use super::cut::SplitMode;
@@ -118,6 +123,11 @@ impl Tree {
     pub fn put(&mut self, pager: &Pager, words: &[u64], bytes: &[u8]) -> Result<bool> {
         debug_assert_eq!(words.len(), self.layout.width());
         debug_assert!(bytes.is_empty() || self.layout.has_bytes(), "the bytes would be lost");
+        // A leaf is counted once, when it becomes dirty, but a row's bytes can be far more than
+        // that.
+        if !bytes.is_empty() {
+            pager.dirty_bytes.fetch_add(bytes.len(), Relaxed);
+        }
         Ok(self.edit(pager, RowEdit::Put { words, bytes })? != EditOutcome::Replaced)
     }
 
@@ -139,7 +149,7 @@ impl Tree {
             let mut new_root = Node::new(layout, root.height + 1);
             let summary = root.summary();
             new_root.push_child(&summary, link);
-            new_root.repair_child(pager, 0, outcome.split_mode())?;
+            new_root.refit_child(pager, 0, outcome.split_mode())?;
             debug_assert!(new_root.len() >= 2, "the old root has been split");
             link = Link::new_node(new_root);
         }
@@ -165,7 +175,7 @@ impl Tree {
 
 impl Node {
     /// Applies an edit at or below this dirty node. Afterwards all below it is in order, but the
-    /// node itself may be overfull, underfull or empty, which its caller must repair.
+    /// node itself may be overfull, underfull or empty, which its caller must put right.
     fn edit(
         &mut self,
         pager: &Pager,
@@ -206,7 +216,7 @@ impl Node {
             index = index.min(last_pair);
             self.merge_with_next_child(pager, index)?;
         }
-        self.repair_child(pager, index, outcome.split_mode())?;
+        self.refit_child(pager, index, outcome.split_mode())?;
         Ok(outcome)
     }
 
@@ -261,7 +271,7 @@ impl Node {
     }
 
     /// Appends the rows of child `index + 1` to child `index`, and frees the former. The merged
-    /// child may be overfull and its summary is stale, so [`repair_child`](Self::repair_child) must
+    /// child may be overfull and its summary is stale, so [`refit_child`](Self::refit_child) must
     /// follow.
     fn merge_with_next_child(&mut self, pager: &Pager, index: usize) -> Result<()> {
         let next = index + 1;
@@ -279,7 +289,7 @@ impl Node {
 
     /// Brings this branch up to date with a child that has changed. It frees the child if that is
     /// empty, splits it for as long as it is overfull, and records the summary of each part.
-    fn repair_child(&mut self, pager: &Pager, mut index: usize, mode: SplitMode) -> Result<()> {
+    fn refit_child(&mut self, pager: &Pager, mut index: usize, mode: SplitMode) -> Result<()> {
         debug_assert!(self.links[index].is_dirty(), "only a dirty child can have changed");
         let mut was_split = false;
         loop {

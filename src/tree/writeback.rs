@@ -24,10 +24,10 @@
 //!    and commits the store's transaction. This is the one atomic step. The pager knows no trees,
 //!    so its caller must have flushed each one that changed, and recorded its new root.
 //!
-//! Steps 2 and 3 also happen in mid-transaction, when the caller learns from [`Pager::must_flush`]
-//! that the dirty nodes have outgrown their budget. A node that changes after that starts again at
-//! step 1. A bulk merge skips step 1: its [builder](super::build) makes new nodes, and writes each
-//! at once without caching it.
+//! Steps 2 and 3 also happen in mid-transaction, when the caller learns from
+//! [`Pager::take_flush_request`] that the dirty nodes have outgrown their budget. A node that
+//! changes after that starts again at step 1. A bulk merge skips step 1: its
+//! [builder](super::build) makes new nodes, and writes each at once without caching it.
 //!
 //! A node that leaves its tree goes to [`Pager::free`], which adds the removal of its number to the
 //! batch.
@@ -38,8 +38,10 @@
 //!   snapshot has a link that names them.
 //! - If the transaction does not commit, the next one will use the same versions for other
 //!   contents. So [`Pager::roll_back`] and a failed commit must remove them from the cache.
-//!   Dropping a pager rolls back the store but not the cache, so its owner must call one of the
-//!   two.
+//!   Dropping a pager rolls back the store but not the cache, so its owner, the
+//!   `Transaction`, calls `roll_back` when it is dropped.
+//! - The versions must be gone before the next transaction begins. So the store's [`Writer`], which
+//!   keeps that transaction waiting, is dropped only after they have been removed.
 //! - A committed version that the transaction replaces or frees is *superseded*. It is still the
 //!   latest for everyone else, and stays in the cache until the commit. Evicting it then only frees
 //!   memory: an older snapshot that wants it reads it from the store again.
@@ -183,7 +185,7 @@ impl Pager {
 
     /// As [`is_over_budget`](Self::is_over_budget), but a yes also resets the count. The caller
     /// must then flush its trees. A flush alone does not lower the count.
-    pub fn must_flush(&self) -> bool {
+    pub fn take_flush_request(&self) -> bool {
         let over_budget = self.is_over_budget();
         if over_budget {
             self.dirty_bytes.store(0, Relaxed);
@@ -250,7 +252,7 @@ impl Pager {
             state.batch.put(address, |out| out.extend_from_slice(head));
             state.apply_batch()
         })?;
-        let WriteState { writer, superseded, first_version, .. } =
+        let WriteState { mut writer, superseded, first_version, .. } =
             self.take_write_state().ok_or(Error::TransactionFailed)?;
         let cache = &self.storage.cache;
         let evict_superseded = || superseded.iter().for_each(|&version| cache.remove(version));
@@ -407,17 +409,17 @@ mod tests {
     }
 
     #[test]
-    fn must_flush_says_yes_once_when_the_dirty_nodes_outgrow_their_budget() {
+    fn take_flush_request_says_yes_once_when_the_dirty_nodes_outgrow_their_budget() {
         let store = TestStore::with(|storage| storage.dirty_memory = 20_000);
         let mut tree = store.build(&model_of_ids(0..3000));
         let pager = store.begin_write();
         tree.put(&pager, &[0, 1], &[]).unwrap();
-        assert!(!pager.must_flush());
+        assert!(!pager.take_flush_request());
         for id in 0..3000 {
             tree.put(&pager, &[id, 1], &[]).unwrap();
         }
-        assert!(pager.is_over_budget() && pager.must_flush());
-        assert!(!pager.must_flush());
+        assert!(pager.is_over_budget() && pager.take_flush_request());
+        assert!(!pager.take_flush_request());
     }
 
     #[test]
@@ -436,7 +438,7 @@ mod tests {
         let store = TestStore::new(AMPLE_CACHE);
         let mut tree = store.build(&model_of_ids(0..10));
         assert!(matches!(tree.remove(&store.begin_read(), &[1]), Err(Error::ReadOnly)));
-        tree.poison();
+        tree.poison(0);
         let pager = store.begin_write();
         assert!(matches!(tree.get(&pager, &[1], OwnedRow::of), Err(Error::TransactionFailed)));
         assert!(matches!(tree.flush(&pager), Err(Error::TransactionFailed)));

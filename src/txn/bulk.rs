@@ -76,7 +76,7 @@ impl CollectionState {
         if !self.views.is_empty() && staged.rows.len() * UPDATE_COST < self.points.len() {
             return self.load_one_by_one(pager, staged, monitor);
         }
-        // Only a change with extras can give a point some, and only a delete can take them away.
+        // The tree of extras stays as it is if no change brings any, and none are there to delete.
         let any_extras_given = !staged.heap.bytes().is_empty();
         if any_extras_given || self.extras.len() > 0 {
             self.merge_extras(pager, &staged, monitor)?;
@@ -106,7 +106,7 @@ impl CollectionState {
     ) -> Result<Loaded> {
         // Each row here is a shuffled id, which is its key, and then a staged row.
         let width = 1 + staged_row::layout(self.space).width();
-        let mut shuffled = Sorter::new(RowLayout::words(0, 1, width), &pager.storage);
+        let mut shuffled = Sorter::new(RowLayout::of_words(0, 1, width), &pager.storage);
         rows.for_each(|row| {
             let shuffled_id = StagedRow(row).id().wrapping_mul(SHUFFLE_FACTOR);
             shuffled.push(&[shuffled_id].iter().chain(row).copied().collect::<Words>())
@@ -130,7 +130,7 @@ impl CollectionState {
                 }
             };
             loaded.count(row.action(), existed);
-            if pager.must_flush() {
+            if pager.take_flush_request() {
                 self.flush(pager)?;
             }
             monitor.advance(1)
@@ -148,7 +148,7 @@ impl CollectionState {
     ) -> Result<IdMergeOutcome> {
         let mut ticker = monitor.ticker("storing ids", staged.rows.len());
         let mut quadtree_rows = Sorter::new(self.points.layout(), &pager.storage);
-        quadtree_rows.expect(staged.rows.len());
+        quadtree_rows.reserve(staged.rows.len());
         let mut loaded = Loaded::default();
         let mut any_point_moved = false;
         let mut any_weight_given = false;
@@ -219,7 +219,7 @@ impl CollectionState {
         // Each row here is a row of the tree of keys, and then whether to add or to remove it.
         let key_words = KeyRow::LAYOUT.width();
         let mut key_rows =
-            Sorter::new(RowLayout::words(0, key_words, key_words + 1), &pager.storage);
+            Sorter::new(RowLayout::of_words(0, key_words, key_words + 1), &pager.storage);
         let mut heap = SpillReader::new(&staged.heap);
         let mut old_bytes = Vec::new();
         let mut new_bytes = Vec::new();
@@ -270,7 +270,8 @@ impl CollectionState {
 }
 
 /// Merges sorted rows into a tree. A row whose last word is [`REMOVE_ROW`] removes its key, and may
-/// be followed by a row that puts the same key back. Any other row is stored, up to the tree's width.
+/// be followed by a row that puts the same key back. Any other row is stored, up to the tree's
+/// width.
 fn merge_rows(tree: &mut Tree, pager: &Pager, rows: &Sorted, monitor: &Monitor) -> Result<()> {
     if rows.len() == 0 {
         return Ok(());

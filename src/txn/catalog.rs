@@ -65,7 +65,7 @@ fn key_of(state: &CollectionState) -> [u64; KEY_WORDS] {
 
 impl Catalog {
     pub fn open(head: Head) -> Self {
-        let layout = RowLayout::words(0, KEY_WORDS, KEY_WORDS).with_bytes().tagged(tag::CATALOG);
+        let layout = RowLayout::of_words(0, KEY_WORDS, KEY_WORDS).with_bytes().tagged(tag::CATALOG);
         Self { tree: Tree::open(layout, head.catalog), collections_made: head.collections_made }
     }
 
@@ -112,7 +112,7 @@ impl Catalog {
     pub fn all(&self, pager: &Pager) -> Result<Vec<CollectionState>> {
         let mut cursor = self.tree.first(pager)?;
         let mut states = Vec::new();
-        while let Some(state) = cursor.take(Self::decode_row)? {
+        while let Some(state) = cursor.read_and_advance(Self::decode_row)? {
             states.push(state?);
         }
         states.sort_by(|a, b| a.name.cmp(&b.name));

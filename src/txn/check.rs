@@ -34,7 +34,7 @@ impl CollectionState {
     /// Verifies each view against the points. `all` holds the collections that they may read.
     pub fn check_views(&self, pager: &Pager, monitor: &Monitor, all: &[Self]) -> Result<()> {
         for view in &self.views {
-            let peer = all.iter().find(|peer| Some(peer.number) == view.peer());
+            let peer = all.iter().find(|peer| Some(peer.number) == view.other_collection());
             self.bind_view(pager, view, peer)?.check(monitor)?;
         }
         Ok(())
@@ -114,7 +114,7 @@ impl TreeComparison<'_> {
     fn sum(&mut self, tree: &Tree, mut hash: impl FnMut(Row) -> Result<u64>) -> Result<u64> {
         let mut cursor = tree.first(self.pager)?;
         let mut sum = 0u64;
-        while let Some(row_hash) = cursor.take(&mut hash)? {
+        while let Some(row_hash) = cursor.read_and_advance(&mut hash)? {
             sum = sum.wrapping_add(row_hash?);
             self.ticker.tick()?;
         }

@@ -24,9 +24,9 @@ impl WriteSet {
         durability: Durability,
         before: Option<CommittedState>,
     ) -> Result<Vec<ViewChanges>> {
-        self.lock().fail_unless_done(|working| {
+        self.lock().run_or_fail_transaction(|working| {
             working.catch_up_with_peers(pager)?;
-            for state in working.changed.values_mut() {
+            for state in working.latest.values_mut() {
                 working.catalog.save(pager, Arc::make_mut(state))?;
             }
             // The comparison comes before the store commits, so that if it fails nothing is stored.
@@ -81,7 +81,7 @@ impl<'a> Collections<'a> {
     fn view(&self, number: u64, name: &str) -> Result<Option<BoundView<'_>>> {
         let Some(state) = self.by_number(number) else { return Ok(None) };
         let Ok(view) = state.view(name) else { return Ok(None) };
-        let peer = view.peer().and_then(|peer| self.by_number(peer));
+        let peer = view.other_collection().and_then(|peer| self.by_number(peer));
         state.bind_view(self.pager, view, peer).map(Some)
     }
 }

@@ -100,7 +100,7 @@ impl CollectionState {
 
     /// For a recovery that has no descriptor: an empty stand-in for the collection whose points a
     /// node with this tag holds, if it holds any.
-    pub fn owning(node_tag: u32) -> Option<Self> {
+    pub fn stand_in_for_tag(node_tag: u32) -> Option<Self> {
         if !matches!(node_tag & tag::FIELD_MASK, tag::POINTS | tag::IDS) {
             return None;
         }

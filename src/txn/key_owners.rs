@@ -1,7 +1,8 @@
 //! Which point has a key at each moment of a bulk load.
 //!
-//! A load must act as the same calls would, one by one. Its changes are never replayed in that
-//! order, though: those that set one key are looked at together, in order of arrival.
+//! A load must act as the same calls would, one by one. But its keys are resolved without going
+//! through the changes in that order: those that set one key are looked at together, in order of
+//! arrival.
 //!
 //! That is enough to see a key being claimed, but not to see it being given up. A point *releases*
 //! its key when it is deleted, or when a change names it by id and sets or removes its key. Those
@@ -63,7 +64,8 @@ impl<'a> KeyOwners<'a> {
     }
 
     /// The point that has `key` after a change claims it for `claimant`: the point that had it at
-    /// that moment, or else the claimant. Claims come grouped by hash, and then in order of arrival.
+    /// that moment, or else the claimant. Claims come grouped by hash, and then in order of
+    /// arrival.
     pub fn claim(&mut self, hash: u64, key: &'a str, claimant: u64, at: Arrival) -> Result<u64> {
         debug_assert!(hash >= self.hash, "claims come in order of hash");
         if hash != self.hash {
@@ -113,17 +115,17 @@ impl ReleaseIndex {
         let place = releases.partition_point(|release| decode(release) < [id, from.0]);
         let found = releases.get(place).map(decode).filter(|&[releaser, _]| releaser == id);
         self.touched += Self::BYTES_A_SEARCH;
-        self.list.release(&mut self.touched);
+        self.list.limit_resident_pages(&mut self.touched);
         Ok(found.map(|[_, arrival]| Arrival(arrival)))
     }
 
     fn sort(&mut self, storage: &Storage) -> Result<()> {
         // The sort is stable, so the id alone is key enough.
-        let mut sorter = Sorter::new(RowLayout::words(0, 1, 2), storage);
+        let mut sorter = Sorter::new(RowLayout::of_words(0, 1, 2), storage);
         for release in self.list.bytes().as_chunks::<RELEASE_BYTES>().0 {
             sorter.push(&decode(release))?;
             self.touched += RELEASE_BYTES;
-            self.list.release(&mut self.touched);
+            self.list.limit_resident_pages(&mut self.touched);
         }
         let mut sorted = KeyReleases::new(storage).0;
         sorter.finish()?.for_each(|release| sorted.append(bytemuck::cast_slice(release)))?;

@@ -17,13 +17,16 @@
 //! A transaction is a [`WriteSet`], which has the latest state of each collection that it changed,
 //! and a `Pager`, which has the store's one write transaction. A change goes like this:
 //!
-//! 1. The public call checks its input. A refusal here changes nothing, and the transaction goes on.
+//! 1. The public call checks its input. A refusal here changes nothing, and the transaction goes
+//!    on.
 //! 2. [`WriteSet::change`] runs the change on the collection's state: `edit.rs` for one point, and
 //!    `staging.rs` and `bulk.rs` for many. They tell the views as they go, through `upkeep.rs`.
-//! 3. The changed nodes stay in memory. Only if they outgrow their budget are they *flushed*: written
-//!    into the store's open transaction, where no reader can see them.
+//! 3. The changed nodes stay in memory. Only if they outgrow their budget are they *flushed*:
+//!    written into the store's open transaction, where no reader can see them.
 //!
 //! # The commit
+//!
+//! The calls go `Transaction::commit`, [`WriteSet::commit`], `Pager::commit`, `Writer::commit`.
 //!
 //! `commit.rs` writes from the bottom up, since each level records the addresses of the one below:
 //!
@@ -39,12 +42,13 @@
 //! An error in the middle of a change can leave the trees disagreeing with each other, and nothing
 //! undoes half a change. So the transaction is marked as *failed*: every later change, and the
 //! commit, gives `Error::TransactionFailed`. The trees of that collection are also *poisoned*, so
-//! that reading them gives an error and not half a change. A panic fails the transaction too.
+//! that reading them gives an error and not half a change. A panic has the same effects.
 //!
-//! To roll back is to drop the store's transaction, and to remove from the cache the nodes that it
-//! wrote. The committed state was never touched. That is also what happens after an error in steps
-//! 1 to 4 of a commit. Only an error in step 5 can leave it unknown whether the commit was stored,
-//! and that is `Error::CommitUnknown`.
+//! Nothing in this module rolls back. `Transaction` does when it is dropped, which `commit` also
+//! ends in: `Pager::roll_back` removes from the cache the nodes that were written, and drops the
+//! store's transaction. The committed state was never touched. That is also what happens after an
+//! error in steps 1 to 4 of a commit. Only an error in step 5 can leave it unknown whether the
+//! commit was stored, and that is `Error::CommitUnknown`.
 
 mod bulk;
 mod catalog;

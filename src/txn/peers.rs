@@ -25,7 +25,7 @@ impl PeerSource {
         view: &View,
         read: impl FnOnce(Option<&CollectionState>) -> Result<T>,
     ) -> Result<T> {
-        let Some(number) = view.peer() else { return read(None) };
+        let Some(number) = view.other_collection() else { return read(None) };
         match self {
             Self::Snapshot(catalog) => read(Some(&catalog.by_number(pager, number)?)),
             Self::Transaction(write_set) => {
@@ -59,7 +59,7 @@ impl WriteSet {
         let definition = parameters.define(Some(peer.number));
         let mirror = definition.algorithm().mirror(owner.number);
         let mirror = mirror.expect("a kind that names a peer has a mirror");
-        working.fail_unless_done(|working| {
+        working.run_or_fail_transaction(|working| {
             working.edit_by_number(pager, peer.number, |peer| {
                 peer.views.push(View::new(name, mirror, peer.space));
                 Ok(())
@@ -70,7 +70,7 @@ impl WriteSet {
 
     /// Drops the mirror of a view that the collection numbered `owner` has dropped, if it had one.
     pub fn remove_mirror(&self, pager: &Pager, owner: u64, view: &View) -> Result<()> {
-        self.lock().fail_unless_done(|working| working.remove_mirror(pager, owner, view))
+        self.lock().run_or_fail_transaction(|working| working.remove_mirror(pager, owner, view))
     }
 }
 
@@ -101,7 +101,7 @@ impl WorkingCopy {
     /// Lets both halves of each view catch up with the other collection, where either has changed.
     /// A change tracks the peers that it reads, so both collections are among the changed ones.
     pub fn catch_up_with_peers(&mut self, pager: &Pager) -> Result<()> {
-        let with_peers = self.changed.values().filter(|state| state.has_peers());
+        let with_peers = self.latest.values().filter(|state| state.has_peers());
         let numbers: Vec<u64> = with_peers.map(|state| state.number).collect();
         for number in numbers {
             self.edit_by_number(pager, number, |state| state.catch_up_views(pager))?;
@@ -112,7 +112,7 @@ impl WorkingCopy {
 
 impl CollectionState {
     fn has_peers(&self) -> bool {
-        self.views.iter().any(|view| view.peer().is_some())
+        self.views.iter().any(|view| view.other_collection().is_some())
     }
 
     /// The half of `view` that `peer` stores. `view` is one of this collection's.

@@ -18,7 +18,7 @@ use crate::tree::{Row, RowLayout, copy_words};
 /// The most words in a row of `points` or `ids`: the coordinates, the id and the weight.
 const MOST_WORDS: usize = limits::DIMENSIONS + 2;
 
-pub(super) const EXTRAS_LAYOUT: RowLayout = RowLayout::words(0, 1, 1).with_bytes();
+pub(super) const EXTRAS_LAYOUT: RowLayout = RowLayout::of_words(0, 1, 1).with_bytes();
 
 /// A row of the tree of ids.
 #[derive(Clone, Copy)]
@@ -32,7 +32,7 @@ impl IdRow {
     const POSITION: usize = 1;
 
     pub fn layout(space: Space) -> RowLayout {
-        RowLayout::words(0, 1, space.dimensions() + 2)
+        RowLayout::of_words(0, 1, space.dimensions() + 2)
     }
 
     /// A row of zeros, to be filled in.
@@ -168,7 +168,7 @@ pub(super) struct KeyRow {
 }
 
 impl KeyRow {
-    pub const LAYOUT: RowLayout = RowLayout::words(0, 2, 2);
+    pub const LAYOUT: RowLayout = RowLayout::of_words(0, 2, 2);
 
     pub fn new(key: &str, id: u64) -> Self {
         Self { hash: text_hash(key), id }

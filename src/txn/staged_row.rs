@@ -21,7 +21,7 @@ pub(super) const POSITION: usize = 3;
 
 pub(super) fn layout(space: Space) -> RowLayout {
     let key_words = ARRIVAL + 1;
-    RowLayout::words(0, key_words, POSITION + space.dimensions())
+    RowLayout::of_words(0, key_words, POSITION + space.dimensions())
 }
 
 #[derive(Clone, Copy)]

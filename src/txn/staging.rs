@@ -50,7 +50,7 @@ impl Staging {
     pub fn new(state: &CollectionState, pager: &Pager) -> Result<Self> {
         let storage = &pager.storage;
         let layout = staged_row::layout(state.space);
-        let keyed_layout = RowLayout::words(0, KEY_HASH + 1, STAGED_ROW + layout.width());
+        let keyed_layout = RowLayout::of_words(0, KEY_HASH + 1, STAGED_ROW + layout.width());
         Ok(Self {
             space: state.space,
             by_id: Sorter::new(layout, storage),

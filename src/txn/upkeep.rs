@@ -50,11 +50,11 @@ impl CollectionState {
         peer: Option<&'a Self>,
     ) -> Result<Sources<'a>> {
         // Only a damaged file can name a peer that is missing or has another space.
-        if peer.map(|peer| peer.space) != view.peer().map(|_| self.space) {
+        if peer.map(|peer| peer.space) != view.other_collection().map(|_| self.space) {
             return Err(unpaired(view));
         }
         let peer = peer.map(|peer| peer.index(pager));
-        Ok(Sources { own: self.index(pager), peer, extras: &self.extras })
+        Ok(Sources { own: self.index(pager), peer, extras: &self.extras, schema: &self.schema })
     }
 
     /// Removes the views that `select` picks, and frees their nodes.
@@ -96,7 +96,7 @@ impl CollectionState {
     pub(super) fn catch_up_views(&mut self, pager: &Pager) -> Result<()> {
         self.update_views(
             pager,
-            |view| view.peer().is_some(),
+            |view| view.other_collection().is_some(),
             |view, sources| view.definition.algorithm().catch_up_with_peer(&mut view.data, sources),
         )
     }
@@ -112,7 +112,7 @@ impl CollectionState {
         // The views are moved out meanwhile, so that they can change while the rest is read.
         let mut views = std::mem::take(&mut self.views);
         let outcome = views.iter_mut().filter(|view| select(view)).try_for_each(|view| {
-            let peer = self.peers.iter().find(|peer| Some(peer.number) == view.peer());
+            let peer = self.peers.iter().find(|peer| Some(peer.number) == view.other_collection());
             let sources = self.sources(pager, view, peer.map(|peer| &**peer))?;
             update(view, sources)
         });

@@ -29,7 +29,7 @@ impl ViewAlgorithm for PropertiesBySite {
 
     fn layouts(&self, space: Space) -> Vec<RowLayout> {
         let key_words = space.axes() + 1;
-        vec![RowLayout::words(space.axes(), key_words, key_words).with_bytes()]
+        vec![RowLayout::of_words(space.axes(), key_words, key_words).with_bytes()]
     }
 
     fn build(&self, data: &mut ViewData, sources: Sources, monitor: &Monitor) -> Result<()> {
@@ -87,6 +87,7 @@ impl ViewAlgorithm for PropertiesBySite {
             monitor,
             |point| view.sources.properties(point.id),
             |point, properties| {
+                view.sources.schema.visit(&properties, |_name, _value| {})?;
                 let key = point_key(&point.site, point.id);
                 let agrees = rows.get(points.pager, &key, |row| row.bytes() == properties)?;
                 if agrees == Some(true) { Ok(()) } else { Err(wrong_row(point.id)) }

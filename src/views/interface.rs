@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::changes::Entries;
 use super::{BoundView, Definition, ViewData, ViewKind};
-use crate::columns::Extras;
+use crate::columns::{Extras, Schema};
 use crate::error::Result;
 use crate::geometry::{Position, Space};
 use crate::monitor::Monitor;
@@ -127,6 +127,9 @@ pub(crate) struct Sources<'a> {
     pub peer: Option<PointIndex<'a>>,
     /// The keys, properties and payloads of the points in `own`, by id.
     pub extras: &'a Tree,
+    /// The names of those properties, with which they are decoded.
+    #[cfg_attr(not(test), expect(dead_code, reason = "only the example kind reads properties"))]
+    pub schema: &'a Schema,
 }
 
 impl Sources<'_> {

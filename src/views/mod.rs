@@ -15,12 +15,17 @@
 //! # Adding a kind
 //!
 //! 1. Write its module, and declare it below. `example.rs` is the smallest one that works.
-//! 2. Add a line to the end of the list in `view_kinds!` below.
+//! 2. Add a line to the list in `view_kinds!` below: after the stored kinds, and before `Example`.
 //! 3. Give it a public face: re-export its parameters here and in `lib.rs`, and add the call that
 //!    reads it to `collection/views.rs`. The compiler and clippy then point to the places where the
 //!    command, the Python package and the plots match on [`ViewKind`].
-//! 4. Describe its rows in `docs/format.md`. An earlier release cannot read the new definition, so
-//!    this takes a new format version.
+//! 4. If its entries are neither edges nor pairs of cells, give `changes.rs` a list for them, so
+//!    that a commit can report them.
+//! 5. Describe its rows in `docs/format.md`. An earlier release cannot read the new definition, so
+//!    this takes a new `FORMAT_VERSION` in `store/file.rs`.
+//!
+//! A kind that depends on properties says so in [`ViewAlgorithm::follows_properties`]. It gets them
+//! encoded, and reads them with the schema in its [`Sources`].
 
 mod changes;
 pub(crate) mod closest_pair;

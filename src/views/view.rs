@@ -103,7 +103,7 @@ impl View {
     }
 
     /// The number of the collection that stores the view's other half, if it has one.
-    pub fn peer(&self) -> Option<u64> {
+    pub fn other_collection(&self) -> Option<u64> {
         match self.peering() {
             Peering::Alone => None,
             Peering::Owner { peer: other } | Peering::Mirror { owner: other } => Some(other),

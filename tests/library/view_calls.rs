@@ -93,6 +93,25 @@ fn a_collection_that_a_view_depends_on_can_be_renamed_but_not_dropped() {
 }
 
 #[test]
+fn a_view_catches_up_with_its_peer_when_its_collection_is_renamed_meanwhile() {
+    let db = Database::in_memory().unwrap();
+    let tx = db.begin_write().unwrap();
+    let ports = [(1, [3.0, 4.0]), (2, [6.0, 8.0])];
+    tx.create_collection("ports", PLANE).unwrap().bulk_insert(ports).unwrap();
+    let mut ships = tx.create_collection("ships", PLANE).unwrap();
+    ships.insert(9, [0.0, 0.0]).unwrap();
+    ships.create_view("landfall", ClosestPair::with("ports")).unwrap();
+    drop(ships);
+    tx.commit().unwrap();
+
+    let tx = db.begin_write().unwrap();
+    tx.collection("ports").unwrap().delete(1).unwrap();
+    tx.rename_collection("ships", "boats").unwrap();
+    assert_eq!(tx.commit_with_changes().unwrap()[0].added_edges[0].distance, 10.0);
+    db.check().unwrap();
+}
+
+#[test]
 fn the_centre_of_a_ring_does_not_collect_every_edge() {
     let rng = &mut fastrand::Rng::with_seed(9);
     let positions = [vec![vec![0.0, 0.0]], Shape::Ring.positions(PLANE, 250, rng)].concat();
@@ -106,7 +125,8 @@ fn the_centre_of_a_ring_does_not_collect_every_edge() {
             if built_last {
                 points.rebuild_view("mesh").unwrap();
             }
-            // The hub lists farther sites that cover this one, but the spanning tree needs its edge.
+            // The hub lists farther sites that cover this one, but the spanning tree needs its
+            // edge.
             points.insert(999, [55.0, 0.0]).unwrap();
             model.insert(999, &[55.0, 0.0]);
             // Deleting what the hub lists takes away what the others relied on.

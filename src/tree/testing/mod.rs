@@ -104,7 +104,7 @@ pub(super) fn addresses_of(tree: &Tree, pager: &Pager) -> Vec<Address> {
 }
 
 /// Rows of an id and one more word, in leaves of at most 64 rows.
-pub(super) const SMALL_ID_ROWS: RowLayout = RowLayout::words(0, 1, 2).with_small_leaves();
+pub(super) const SMALL_ID_ROWS: RowLayout = RowLayout::of_words(0, 1, 2).with_small_leaves();
 
 /// A model of [`SMALL_ID_ROWS`] with these ids.
 pub(super) fn model_of_ids(ids: impl IntoIterator<Item = u64>) -> TreeModel {

@@ -81,7 +81,7 @@ impl TreeModel {
         assert_eq!(tree.len(), self.rows.len() as u64);
         let mut cursor = tree.first(pager).unwrap();
         for expected in self.rows.values() {
-            assert_eq!(cursor.take(OwnedRow::of).unwrap().as_ref(), Some(expected));
+            assert_eq!(cursor.read_and_advance(OwnedRow::of).unwrap().as_ref(), Some(expected));
         }
         assert!(cursor.row().is_none());
     }

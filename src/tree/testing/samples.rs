@@ -44,8 +44,8 @@ impl RowSample {
     pub fn layout(self) -> RowLayout {
         match self {
             Self::RisingIds => SMALL_ID_ROWS,
-            Self::WordPairs => RowLayout::words(0, 2, 3).with_small_leaves(),
-            Self::Payloads => RowLayout::words(0, 1, 1).with_bytes().tagged(3),
+            Self::WordPairs => RowLayout::of_words(0, 2, 3).with_small_leaves(),
+            Self::Payloads => RowLayout::of_words(0, 1, 1).with_bytes().tagged(3),
             Self::EightAxes => RowLayout::points(Space::Planar(8)),
             Self::Globe => RowLayout::points(Space::Geographic).tagged(1),
             Self::Uniform | Self::OneSpot | Self::HalvingGaps | Self::Line => {

@@ -14,14 +14,14 @@ const BY_DISTANCE: usize = 1;
 
 pub(super) fn layouts(space: Space) -> Vec<RowLayout> {
     let axes = space.axes();
-    let by_site = RowLayout::words(axes, axes, axes + Entry::WORDS);
-    let by_distance = RowLayout::words(0, Entry::WORDS, Entry::WORDS);
+    let by_site = RowLayout::of_words(axes, axes, axes + BestPair::WORDS);
+    let by_distance = RowLayout::of_words(0, BestPair::WORDS, BestPair::WORDS);
     vec![by_site.with_small_leaves(), by_distance.with_small_leaves()]
 }
 
 /// The best pair that a site was in. Entries compare as they are stored: field by field, in order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Entry {
+pub(super) struct BestPair {
     /// A distance is not negative, so its bits order as it does.
     distance_bits: u64,
     /// The two ids, in the order in which the answer gives them.
@@ -31,7 +31,7 @@ pub(super) struct Entry {
     holder: u64,
 }
 
-impl Entry {
+impl BestPair {
     const WORDS: usize = 4;
 
     fn read(row: Row, first_word: usize) -> Self {
@@ -61,8 +61,8 @@ impl Entry {
     }
 }
 
-fn entry_at(data: &ViewData, pager: &Pager, site: &Position) -> Result<Option<Entry>> {
-    data.trees[BY_SITE].get(pager, site.words(), |row| Entry::read(row, site.len()))
+fn entry_at(data: &ViewData, pager: &Pager, site: &Position) -> Result<Option<BestPair>> {
+    data.trees[BY_SITE].get(pager, site.words(), |row| BestPair::read(row, site.len()))
 }
 
 /// Which of a pair's two ids the answer gives first.
@@ -113,7 +113,7 @@ impl<'a> PartnerSearch<'a> {
     }
 
     /// The entry that a site would get now, with the partner's site. `holder` is its lowest id.
-    fn compute(self, site: &Position, holder: u64) -> Result<Option<(Entry, Position)>> {
+    fn compute(self, site: &Position, holder: u64) -> Result<Option<(BestPair, Position)>> {
         // Within one collection the search also finds the holder itself, so it asks for one more.
         let finds_itself = self.first_id == FirstId::Lower;
         let wanted = if finds_itself { 2 } else { 1 };
@@ -127,12 +127,12 @@ impl<'a> PartnerSearch<'a> {
                 FirstId::Holder => (holder, row.id()),
                 FirstId::Partner => (row.id(), holder),
             };
-            (Entry { distance_bits: distance.to_bits(), a, b, holder }, row.site())
+            (BestPair { distance_bits: distance.to_bits(), a, b, holder }, row.site())
         }))
     }
 
     /// The site of a stale entry. `None` if its partner is still as far away as it says.
-    fn site_if_stale(self, entry: Entry) -> Result<Option<Position>> {
+    fn site_if_stale(self, entry: BestPair) -> Result<Option<Position>> {
         let site = self.holders.expect_site(entry.holder)?;
         let holds = self.partners.site_of(entry.partner())?.is_some_and(|partner| {
             self.measure().between(&site, &partner).to_bits() == entry.distance_bits
@@ -168,7 +168,7 @@ impl<'a> PartnerSearch<'a> {
         let mut previous = None;
         loop {
             let cursor = data.trees[BY_DISTANCE].first(self.holders.pager)?;
-            let Some(first) = cursor.row().map(|row| Entry::read(row, 0)) else { return Ok(()) };
+            let Some(first) = cursor.row().map(|row| BestPair::read(row, 0)) else { return Ok(()) };
             drop(cursor);
             let Some(site) = self.site_if_stale(first)? else { return Ok(()) };
             // Computing a site's entry replaces it. One that survives that would do so for ever.
@@ -181,9 +181,13 @@ impl<'a> PartnerSearch<'a> {
 
     /// The better of `best` and this half's best pair. Stale entries are computed again on the way,
     /// but not stored.
-    pub fn best_entry(self, data: &ViewData, mut best: Option<Entry>) -> Result<Option<Entry>> {
+    pub fn best_entry(
+        self,
+        data: &ViewData,
+        mut best: Option<BestPair>,
+    ) -> Result<Option<BestPair>> {
         let mut cursor = data.trees[BY_DISTANCE].first(self.holders.pager)?;
-        while let Some(entry) = cursor.take(|row| Entry::read(row, 0))?
+        while let Some(entry) = cursor.read_and_advance(|row| BestPair::read(row, 0))?
             && best.is_none_or(|best| entry < best)
         {
             let current = match self.site_if_stale(entry)? {

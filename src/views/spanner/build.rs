@@ -21,7 +21,7 @@ use crate::query::{OrderedPoint, PointIndex};
 use crate::tree::{RowLayout, Sorted, Sorter};
 use crate::views::ViewData;
 use crate::views::view::point_key;
-use crate::views::wspd::Grid;
+use crate::views::wspd::{Direction, Grid};
 
 pub(super) fn build(
     data: &mut ViewData,
@@ -73,8 +73,8 @@ impl Listings {
     fn compute(spanner: Spanner, index: PointIndex, monitor: &Monitor) -> Result<Self> {
         let storage = &index.pager.storage;
         let axes = index.space.axes();
-        let mut by_listed_site = Sorter::new(RowLayout::words(axes, axes, axes + 1), storage);
-        let mut by_lister = Sorter::new(RowLayout::words(0, 0, 2), storage);
+        let mut by_listed_site = Sorter::new(RowLayout::of_words(axes, axes, axes + 1), storage);
+        let mut by_lister = Sorter::new(RowLayout::of_words(0, 0, 2), storage);
         index.map_sites(
             monitor,
             |point| list_without_hub_rule(spanner, index, &point.site),
@@ -175,7 +175,7 @@ pub(super) fn undirected_edges(
     let mut ends = chain_edges(point);
     if spanner.method == SpannerMethod::Wspd && point.is_first() {
         let grid = Grid::new(spanner.wspd(), point.site.len());
-        let partners = grid.partners(index, &point.site, point.level_shared, false)?;
+        let partners = grid.partners(index, &point.site, point.level_shared, Direction::Both)?;
         ends.extend(partners.iter().map(|partner| partner.id));
         ends.sort_unstable();
     }

@@ -6,7 +6,7 @@
 //!
 //! # The form that is computed
 //!
-//! Evaluated as written, the test subtracts nearly equal distances when `q` is distance away. With
+//! Evaluated as written, the test subtracts nearly equal distances when `q` is far away. With
 //! u = r - p and v = q - p, moving |u| to the right and squaring gives a form in which no large
 //! terms cancel:
 //!

@@ -50,7 +50,7 @@ impl ViewAlgorithm for Spanner {
 
     fn layouts(&self, space: Space) -> Vec<RowLayout> {
         let key_words = space.axes() + 1;
-        vec![RowLayout::words(space.axes(), key_words, key_words).with_bytes()]
+        vec![RowLayout::of_words(space.axes(), key_words, key_words).with_bytes()]
     }
 
     fn build(&self, data: &mut ViewData, sources: Sources, monitor: &Monitor) -> Result<()> {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 use crate::geometry::Space;
-use crate::limits::{COVER_EDGES_A_POINT, PAIRS_A_POINT};
+use crate::limits::{COVER_EDGES_PER_POINT, PAIRS_PER_POINT};
 use crate::views::size::SizeEstimate;
 use crate::views::{Definition, ViewParameters, Wspd};
 
@@ -57,7 +57,7 @@ impl Spanner {
     }
 
     /// About how many cones of directions a list must fill, fitted to measurements in 2-D and 3-D.
-    pub(crate) fn cover_edges_a_point(self, space: Space) -> f64 {
+    pub(crate) fn cover_edges_per_point(self, space: Space) -> f64 {
         let half_angle = libm::acos(1.0 / self.stretch);
         1.48 * libm::pow(2.5 / half_angle, space.dimensions() as f64 - 1.0)
             * (f64::from(self.faults) + 1.0)
@@ -91,15 +91,15 @@ impl ViewParameters for Spanner {
                 format_args!("{stretch}; it must be finite and above 1"),
             ));
         }
-        let (entries_a_point, limit_a_point) = match self.method {
-            SpannerMethod::Cover => (self.cover_edges_a_point(space), COVER_EDGES_A_POINT),
+        let (entries_per_point, limit_per_point) = match self.method {
+            SpannerMethod::Cover => (self.cover_edges_per_point(space), COVER_EDGES_PER_POINT),
             SpannerMethod::Wspd if self.faults > 0 => {
                 return Err(Error::invalid("faults", "only the cover method tolerates faults"));
             }
-            SpannerMethod::Wspd => (self.wspd().pairs_a_point(space), PAIRS_A_POINT),
+            SpannerMethod::Wspd => (self.wspd().pairs_per_point(space), PAIRS_PER_POINT),
         };
         let kind_name = self.kind_name();
-        SizeEstimate { kind_name, entry_name: "edges", entries_a_point, limit_a_point }
+        SizeEstimate { kind_name, entry_name: "edges", entries_per_point, limit_per_point }
             .admit(space, points)
     }
 

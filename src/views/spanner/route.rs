@@ -97,7 +97,9 @@ impl SpannerView<'_> {
     /// The lowest id at a site that is not avoided.
     fn stand_in(&self, site: &Position, avoid: &FxHashSet<u64>) -> Result<Option<u64>> {
         let mut cursor = self.index.tree.seek(self.index.pager, site.words())?;
-        while let Some(Some(id)) = cursor.take(|row| (row.site() == *site).then(|| row.id()))? {
+        while let Some(Some(id)) =
+            cursor.read_and_advance(|row| (row.site() == *site).then(|| row.id()))?
+        {
             if !avoid.contains(&id) {
                 return Ok(Some(id));
             }

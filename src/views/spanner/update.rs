@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::geometry::{DistanceMeasure, Position, Space};
 use crate::query::{OrderedPoint, PointIndex};
 use crate::views::Presence::{Added, Removed};
-use crate::views::wspd::Grid;
+use crate::views::wspd::{Direction, Grid};
 use crate::views::{PointEvent, ViewData};
 
 /// The sites and ids just before and just after a point in Q-order.
@@ -78,10 +78,11 @@ fn remove_site(editor: &mut GraphEditor, spanner: Spanner, id: u64) -> Result<()
     edges.incoming.iter().try_for_each(|&lister| restore_invariant(editor, spanner, lister))
 }
 
-/// With so many incoming edges a site is a hub: 32 in the plane at a stretch of 2. That is nine
-/// times the usual number, which evenly spread points do not reach.
+/// A site with more incoming edges than this is a hub: 32 in the plane at a stretch of 2.
 pub(super) fn hub_degree(spanner: Spanner, space: Space) -> usize {
-    (9.0 * spanner.cover_edges_a_point(space)).ceil() as usize
+    /// Evenly spread points do not reach this multiple of the usual number of edges.
+    const HUB_FACTOR: f64 = 9.0;
+    (HUB_FACTOR * spanner.cover_edges_per_point(space)).ceil() as usize
 }
 
 /// Computes the list of a site anew, so that the invariant holds between it and every other site.
@@ -154,7 +155,7 @@ fn follow_wspd(
     });
     let [_, next] = beside;
     let grid = Grid::new(spanner.wspd(), site.len());
-    for partner in grid.partners(editor.index, &site, shared_with_previous, false)? {
+    for partner in grid.partners(editor.index, &site, shared_with_previous, Direction::Both)? {
         editor.vertex_at(partner.id, &partner.site)?;
         editor.set_joined(id, partner.id, presence)?;
         if let Some((_, next_id)) = next

@@ -73,6 +73,13 @@ pub(crate) struct Partner {
     pub id: u64,
 }
 
+/// Which of a site's partners are wanted, by where they lie from it in Q-order.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Direction {
+    Both,
+    Later,
+}
+
 impl Grid {
     pub fn new(wspd: Wspd, axes: usize) -> Self {
         let threshold = (wspd.separation + 2.0) * (wspd.separation + 2.0) * axes as f64 / 4.0;
@@ -146,8 +153,7 @@ impl Grid {
     }
 
     /// The partners of those cells around `site` whose level is less than `below`, in Q-order.
-    /// With `later_only`, it leaves out the partners that precede the site in Q-order. The site
-    /// itself need not be stored.
+    /// The site itself need not be stored.
     ///
     /// A box that lies within one partner is not opened, so the cost follows the number of pairs.
     pub fn partners(
@@ -155,7 +161,7 @@ impl Grid {
         index: PointIndex,
         site: &Position,
         below: i32,
-        later_only: bool,
+        direction: Direction,
     ) -> Result<Vec<Partner>> {
         // Cells are cubes on the globe too, so distances are straight lines between sites.
         let extreme = index.extreme || is_extreme(site);
@@ -170,7 +176,7 @@ impl Grid {
             index,
             site,
             below,
-            later_only,
+            later_only: direction == Direction::Later,
             measure,
             limit: measure.limit(radius),
             found: Vec::new(),

@@ -12,7 +12,7 @@ mod parameters;
 mod read;
 mod rows;
 
-pub(crate) use grid::{Grid, Partner};
+pub(crate) use grid::{Direction, Grid, Partner};
 pub use parameters::Wspd;
 pub use read::{Pair, Pairs, Side, WspdView};
 
@@ -36,11 +36,11 @@ struct CellRow {
     pairs: u64,
 }
 
-/// A pair as it is stored: its first cell in Q-order, and the offset from that to the other.
+/// A pair as it is stored: its first cell in Q-order, and the code of the offset to the other.
 #[derive(Clone, Copy)]
 struct StoredPair {
     cell: Cell,
-    offset: u64,
+    code: u64,
 }
 
 impl ViewAlgorithm for Wspd {
@@ -93,13 +93,13 @@ impl ViewAlgorithm for Wspd {
         let grid = Grid::new(*self, site.len());
         let as_stored = |partner: Partner| {
             if qorder::compare(site.words(), partner.site.words()).is_lt() {
-                StoredPair { cell: Cell::at(site.words(), partner.level), offset: partner.code }
+                StoredPair { cell: Cell::at(site.words(), partner.level), code: partner.code }
             } else {
                 let cell = Cell::at(partner.site.words(), partner.level);
-                StoredPair { cell, offset: grid.reverse(partner.code) }
+                StoredPair { cell, code: grid.reverse(partner.code) }
             }
         };
-        let partners = grid.partners(points, &site, alone_below, false)?;
+        let partners = grid.partners(points, &site, alone_below, Direction::Both)?;
         let mut pairs: Vec<_> = partners.into_iter().map(as_stored).collect();
         // The partners come in Q-order and the sort is stable. So the pairs that are stored under
         // one of the site's own cells end up together, and that row is written only once.
@@ -122,7 +122,7 @@ impl ViewAlgorithm for Wspd {
             |point, expected_rows| {
                 for expected in expected_rows {
                     pairs += expected.pairs;
-                    let agrees = stored_rows.take(|row| {
+                    let agrees = stored_rows.read_and_advance(|row| {
                         row.compare(&expected.key).is_eq() && row.bytes() == expected.bytes
                     })?;
                     if agrees != Some(true) {
@@ -153,14 +153,14 @@ impl ViewAlgorithm for Wspd {
 
 /// The rows of the cells whose first site in Q-order is that of `point`, in key order.
 fn rows_starting_at(grid: &Grid, points: PointIndex, point: &OrderedPoint) -> Result<Vec<CellRow>> {
-    let mut partners = grid.partners(points, &point.site, point.level_shared, true)?;
+    let mut partners = grid.partners(points, &point.site, point.level_shared, Direction::Later)?;
     partners.sort_unstable_by_key(|partner| (-partner.level, partner.code));
     let row_of_level = |partners: &[Partner]| {
-        let offsets: Vec<u64> = partners.iter().map(|partner| partner.code).collect();
+        let codes: Vec<u64> = partners.iter().map(|partner| partner.code).collect();
         CellRow {
             key: rows::cell_key(&Cell::at(point.site.words(), partners[0].level)),
-            bytes: rows::encode_offsets(&offsets),
-            pairs: offsets.len() as u64,
+            bytes: rows::encode_partner_codes(&codes),
+            pairs: codes.len() as u64,
         }
     };
     Ok(partners.chunk_by(|a, b| a.level == b.level).map(row_of_level).collect())
@@ -176,15 +176,15 @@ fn update_row(
     let cell = pairs[0].cell;
     debug_assert!(pairs.iter().all(|pair| pair.cell == cell));
     let key = rows::cell_key(&cell);
-    let stored = data.trees[PAIRS].get(pager, &key, rows::decode_offsets)?;
-    let mut offsets = stored.transpose()?.unwrap_or_default();
+    let stored = data.trees[PAIRS].get(pager, &key, rows::decode_partner_codes)?;
+    let mut codes = stored.transpose()?.unwrap_or_default();
     for pair in pairs {
-        rising_list::update(&mut offsets, pair.offset, presence)?;
+        rising_list::update(&mut codes, pair.code, presence)?;
         presence.update_count(&mut data.entries);
     }
-    if offsets.is_empty() {
+    if codes.is_empty() {
         data.trees[PAIRS].remove(pager, &key).map(drop)
     } else {
-        data.trees[PAIRS].put(pager, &key, &rows::encode_offsets(&offsets)).map(drop)
+        data.trees[PAIRS].put(pager, &key, &rows::encode_partner_codes(&codes)).map(drop)
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 use crate::geometry::Space;
-use crate::limits::PAIRS_A_POINT;
+use crate::limits::PAIRS_PER_POINT;
 use crate::views::size::SizeEstimate;
 use crate::views::{Definition, ViewParameters};
 
@@ -30,7 +30,7 @@ impl Wspd {
     /// A cell is too near to the cells within a ball of the separating radius, and its parent is
     /// too near to 2^d times as many. The cells in between are its partners. A pair is shared by
     /// two cells and some cells are empty, which the constant factor allows for.
-    pub(crate) fn pairs_a_point(self, space: Space) -> f64 {
+    pub(crate) fn pairs_per_point(self, space: Space) -> f64 {
         let radius = (self.separation + 2.0) * (space.axes() as f64).sqrt() / 2.0;
         let dimensions = space.dimensions() as f64;
         let unit_ball = PI.powf(dimensions / 2.0) / libm::tgamma(dimensions / 2.0 + 1.0);
@@ -65,8 +65,8 @@ impl ViewParameters for Wspd {
         let estimate = SizeEstimate {
             kind_name: self.kind_name(),
             entry_name: "pairs",
-            entries_a_point: self.pairs_a_point(space),
-            limit_a_point: PAIRS_A_POINT,
+            entries_per_point: self.pairs_per_point(space),
+            limit_per_point: PAIRS_PER_POINT,
         };
         estimate.admit(space, points)
     }

@@ -2,7 +2,7 @@
 
 use std::iter::FusedIterator;
 
-use super::{Grid, PAIRS, Wspd, rows};
+use super::{Direction, Grid, PAIRS, Wspd, rows};
 use crate::error::{Error, Result};
 use crate::geometry::{Cell, DistanceMeasure, Point, Position, qorder};
 use crate::query::{PointIndex, Points};
@@ -92,7 +92,7 @@ impl<'a> WspdView<'a> {
             self.index,
             &site,
             qorder::ROOT_LEVEL,
-            false,
+            Direction::Both,
         )?;
         partners.iter().map(|partner| self.pair_of(&site, &partner.site)).collect()
     }
@@ -100,11 +100,12 @@ impl<'a> WspdView<'a> {
     /// The stored pair that has two different sites on opposite sides.
     fn pair_of(&self, a: &Position, b: &Position) -> Result<Pair> {
         let [a, b] = if qorder::compare(a.words(), b.words()).is_lt() { [a, b] } else { [b, a] };
-        let (level, offset) = Grid::new(self.wspd, a.len()).separate(a, b);
+        let (level, code) = Grid::new(self.wspd, a.len()).separate(a, b);
         let [a, b] = [a, b].map(|site| Cell::at(site.words(), level));
         let key = rows::cell_key(&a);
-        let stored = self.data.trees[PAIRS].get(self.index.pager, &key, rows::decode_offsets)?;
-        if !stored.transpose()?.is_some_and(|offsets| offsets.contains(&offset)) {
+        let stored =
+            self.data.trees[PAIRS].get(self.index.pager, &key, rows::decode_partner_codes)?;
+        if !stored.transpose()?.is_some_and(|codes| codes.contains(&code)) {
             return Err(Error::damaged("a pair is missing from the WSPD"));
         }
         Ok(self.pair(self.side(a)?, self.side(b)?))
@@ -166,7 +167,9 @@ impl Pairs<'_> {
                 return Ok(Some(self.view.pair(first_side, self.view.side(b)?)));
             }
             self.first_side = None;
-            match cursor.take(|row| rows::append_pairs(self.view.wspd, row, &mut self.pending))? {
+            match cursor.read_and_advance(|row| {
+                rows::append_pairs(self.view.wspd, row, &mut self.pending)
+            })? {
                 Some(decoded) => decoded?,
                 None => return Ok(None),
             }

@@ -19,7 +19,7 @@ const GREATEST_DEPTH: u64 = 2200;
 
 pub(super) fn layout(space: Space) -> RowLayout {
     let key_words = space.axes() + 1;
-    RowLayout::words(space.axes(), key_words, key_words).with_bytes()
+    RowLayout::of_words(space.axes(), key_words, key_words).with_bytes()
 }
 
 pub(super) fn cell_key(cell: &Cell) -> Words {
@@ -28,14 +28,14 @@ pub(super) fn cell_key(cell: &Cell) -> Words {
     cell.first().iter().copied().chain([depth]).collect()
 }
 
-pub(super) fn encode_offsets(offsets: &[u64]) -> Vec<u8> {
-    // The step from one offset to the next seldom takes more than two bytes.
-    let mut bytes = Vec::with_capacity(1 + 2 * offsets.len());
-    rising_list::encode(offsets, &mut bytes);
+pub(super) fn encode_partner_codes(codes: &[u64]) -> Vec<u8> {
+    // The step from one code to the next seldom takes more than two bytes.
+    let mut bytes = Vec::with_capacity(1 + 2 * codes.len());
+    rising_list::encode(codes, &mut bytes);
     bytes
 }
 
-pub(super) fn decode_offsets(row: Row) -> Result<Vec<u64>> {
+pub(super) fn decode_partner_codes(row: Row) -> Result<Vec<u64>> {
     rising_list::decode(&mut ByteReader(row.bytes()))
 }
 
@@ -45,8 +45,8 @@ pub(super) fn append_pairs(wspd: Wspd, row: Row, pairs: &mut Vec<(Cell, Cell)>) 
     let depth = row.word(corner.len()).min(GREATEST_DEPTH);
     let cell = Cell::at(corner.words(), TOP_LEVEL - depth as i32);
     let grid = Grid::new(wspd, corner.len());
-    for offset in decode_offsets(row)? {
-        pairs.push((cell, grid.partner(&cell, offset)?));
+    for code in decode_partner_codes(row)? {
+        pairs.push((cell, grid.partner(&cell, code)?));
     }
     Ok(())
 }
