@@ -23,7 +23,8 @@ use crate::tree::{Pager, RowLayout, Sorted, Sorter, Tree, Words};
 use crate::views::Presence;
 
 /// Keeping a view current costs about this many times as much for a change as building it does
-/// for a point. `docs/performance.md` has the measurements.
+/// for a point. It is a compromise: the true factor lies between 4 and 80, by view, size and kind
+/// of change. `docs/benchmarks.md` has the measurements.
 const UPDATE_COST: u64 = 20;
 
 /// The last word of a sorted row that asks [`merge_rows`] to remove its key. In a row of the
