@@ -141,6 +141,14 @@ pub enum Error {
     #[error("a reader holds the database, through a snapshot or a transaction; end that first")]
     InUse,
 
+    /// The first change to a file of an earlier format migrates it, and a program that knows only that
+    /// format had it open for longer than the busy timeout. The file has not been changed.
+    #[error(
+        "a program that uses an earlier release of Quadrel has the database open, and could not \
+         read it after this change; close or upgrade that program first"
+    )]
+    OpenInEarlierRelease,
+
     /// The database was opened read-only.
     #[error("the database is open read-only")]
     ReadOnly,

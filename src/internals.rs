@@ -3,8 +3,7 @@
 
 use crate::database::{Database, Options};
 use crate::error::Result;
-use crate::store::frame::HEAD_NUMBER;
-use crate::store::{Batch, Store};
+use crate::store::{Medium, Store};
 use crate::txn::Head;
 
 pub use redb::{BackendError, StorageBackend};
@@ -13,9 +12,7 @@ pub use redb::{BackendError, StorageBackend};
 pub fn open_on(disk: impl StorageBackend, options: &Options) -> Result<Database> {
     let settings = options.settings()?;
     let store = if disk.len().is_ok_and(|len| len == 0) {
-        let store = Store::start(disk, settings)?;
-        store.commit_batch(&mut Head::first()?)?;
-        store
+        Store::start(disk, Medium::Disk, settings, Head::put_first)?
     } else {
         Store::open_simulated(disk, settings)?
     };
@@ -25,20 +22,23 @@ pub fn open_on(disk: impl StorageBackend, options: &Options) -> Result<Database>
 /// Changes the body of one stored value, chosen by `pick`, and gives it a valid checksum.
 pub fn tamper(db: &Database, pick: usize, change: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
     let snapshot = db.begin_read()?;
-    let mut numbers = vec![HEAD_NUMBER];
+    let mut addresses = vec![snapshot.pager.head()?];
     let states = snapshot.catalog.all(&snapshot.pager)?;
     for tree in states.iter().flat_map(|state| state.trees()).chain([&snapshot.catalog.tree]) {
         tree.each_address(&snapshot.pager, &mut |address| {
-            numbers.push(address.number);
+            addresses.push(address);
             Ok(())
         })?;
     }
-    let (address, mut body) = snapshot
-        .pager
-        .read(numbers[pick % numbers.len()], |address, body| Ok((address, body.to_vec())))?;
+    let address = addresses[pick % addresses.len()];
+    let mut body = snapshot.pager.read(address, |body| Ok(body.to_vec()))?;
     change(&mut body);
-    let mut batch = Batch::default();
-    batch.put(address, |out| out.extend(body));
     db.storage.cache.clear();
-    db.storage.store.commit_batch(&mut batch)
+    db.storage.store.overwrite(|table| table.put(address, &body))
+}
+
+/// Stores the commits that a relaxed database has not synced as one record of the log, with a valid
+/// checksum, after `change` has altered their bytes. They are read only by the next handle.
+pub fn tamper_with_log(db: &Database, change: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
+    db.storage.store.append_altered(change)
 }

@@ -14,6 +14,7 @@ mod recovery;
 mod report;
 mod scale;
 mod scaling;
+mod sharing;
 mod targets;
 mod updates;
 mod views;
@@ -27,6 +28,8 @@ use clap::{Parser, ValueEnum};
 enum Suite {
     Points,
     Updates,
+    LargeUpdates,
+    Sharing,
     Import,
     Context,
     Python,
@@ -70,7 +73,7 @@ pub struct Settings {
     /// The `quadrel` command to time. By default a release build is made.
     #[arg(long)]
     command: Option<PathBuf>,
-    /// The work of a process that the scale suite has started.
+    /// The work of a process that a suite has started.
     #[arg(long, hide = true)]
     task: Option<String>,
 }
@@ -86,6 +89,9 @@ type Run = fn(&Settings) -> Result<String>;
 
 fn main() -> Result<()> {
     let settings = Settings::parse();
+    if let Some(task) = settings.task.as_deref().and_then(sharing::task_of) {
+        return sharing::task(task, &settings);
+    }
     std::fs::create_dir_all(&settings.folder)?;
     if let Some(task) = &settings.task {
         return scale::task(task, &settings);
@@ -93,6 +99,8 @@ fn main() -> Result<()> {
     let suites: &[(Suite, &str, Run)] = &[
         (Suite::Points, "points", points::run),
         (Suite::Updates, "updates", updates::run),
+        (Suite::LargeUpdates, "large-updates", updates::run_large),
+        (Suite::Sharing, "sharing", sharing::run),
         (Suite::Import, "import", import::run),
         (Suite::Context, "context", context::run),
         (Suite::Python, "python", bindings::run),

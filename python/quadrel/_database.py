@@ -84,6 +84,14 @@ class Database(Catalog):
         """Makes the commits of a relaxed database durable."""
         _patiently(self._native.sync, self._timeout)
 
+    def checkpoint(self) -> None:
+        """Moves the commits in the log to their place in the file.
+
+        This happens by itself when the log is full, and when the last writer closes. Call it
+        in a quiet moment, so that a later commit need not wait for it.
+        """
+        _patiently(self._native.checkpoint, self._timeout)
+
     def close(self) -> None:
         """Closes the file. Snapshots end, and an open transaction is rolled back."""
         self._native.close()
@@ -105,16 +113,20 @@ def open(
     exclusive: bool = False,
     relaxed: bool = False,
     quick_recovery: bool = False,
+    shared: bool = False,
+    log_size: int | None = None,
 ) -> Database:
     """Opens a database file. A missing one is made, unless `read_only` or not `create`.
 
     One process at a time can open a file to write, and another waits `timeout` seconds.
-    Any number read it meanwhile with `read_only`. `memory` is the most bytes for
-    caches and sorting, 768 MiB by default. A forked child must open the file anew.
+    Processes that all open it as `shared` instead take turns, a transaction at a time.
+    Any number read it meanwhile with `read_only`. A forked child must open the file anew.
 
-    `exclusive` keeps readers out, and saves a sync in each commit. With `relaxed`, a
-    crash loses the commits since the last `sync`. `quick_recovery` makes commits slower,
-    and opening after a crash faster.
+    `memory` is the most bytes for caches and sorting, 768 MiB by default. `log_size` is the
+    most bytes that the log holds before a checkpoint, by default up to 16 MiB.
+
+    `exclusive` keeps readers out. With `relaxed`, a crash loses the commits since the last
+    `sync`. Opening after a crash is always quick, so `quick_recovery` changes nothing.
     """
     if not timeout >= 0:
         raise InvalidArgumentError(f"timeout is {timeout}, but it must not be negative")
@@ -124,7 +136,8 @@ def open(
         "memory": None if memory is None else _arguments.whole(memory, "memory"),
         "exclusive": bool(exclusive),
         "relaxed": bool(relaxed),
-        "quick_recovery": bool(quick_recovery),
+        "shared": bool(shared),
+        "log_size": None if log_size is None else _arguments.whole(log_size, "log_size"),
         "wait_millis": int(1000 * min(timeout, _WAIT_SECONDS)),
         "timeout": float(timeout),
     }
@@ -151,13 +164,13 @@ def _share(path: Path, settings: dict[str, Any]) -> _native.Database | None:
                 native = other.share()
             except ClosedError:
                 continue
-            if any(known[name] != settings[name] for name in _SHARED):
+            if any(known[name] != settings[name] for name in _MUST_AGREE):
                 raise BusyError(f"{path} is open here with other settings; close that first")
             return native
     return None
 
 
-_SHARED = ("memory", "exclusive", "relaxed", "quick_recovery")
+_MUST_AGREE = ("memory", "exclusive", "relaxed", "shared", "log_size")
 
 
 def in_memory() -> Database:

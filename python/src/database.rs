@@ -33,7 +33,8 @@ struct Settings {
     memory: Option<usize>,
     exclusive: bool,
     relaxed: bool,
-    quick_recovery: bool,
+    shared: bool,
+    log_size: Option<usize>,
     /// The wait for another writer. It is short, and repeated by Python, which hears Ctrl-C between.
     wait_millis: u64,
     /// The whole timeout in seconds, for the waits that Python cannot repeat. It may be infinite.
@@ -47,7 +48,8 @@ impl Settings {
         memory: None,
         exclusive: false,
         relaxed: false,
-        quick_recovery: false,
+        shared: false,
+        log_size: None,
         wait_millis: 200,
         timeout: 5.0,
     };
@@ -63,11 +65,12 @@ impl Database {
             .read_only(settings.read_only)
             .exclusive(settings.exclusive)
             .relaxed(settings.relaxed)
-            .quick_recovery(settings.quick_recovery)
+            .shared(settings.shared)
             .busy_timeout(Duration::from_millis(settings.wait_millis))
             .reader_timeout(Duration::try_from_secs_f64(settings.timeout).unwrap_or(Duration::MAX))
             .disconnect_on_fork()
             .monitor(&monitor);
+        let options = settings.log_size.into_iter().fold(options, Options::log_size);
         let database = Effort::Brief.run(py, &monitor, || {
             Ok(match path {
                 None => options.in_memory(),
@@ -106,6 +109,10 @@ impl Database {
 
     fn sync(&self, py: Python<'_>) -> Outcome {
         self.with(py, Effort::Brief, quadrel::Database::sync)
+    }
+
+    fn checkpoint(&self, py: Python<'_>) -> Outcome {
+        self.with(py, Effort::Brief, quadrel::Database::checkpoint)
     }
 
     fn backup(&self, py: Python<'_>, to: PathBuf) -> Outcome {

@@ -73,7 +73,7 @@ impl Failure {
             Error::Input { .. } | Error::Malformed(_) => InputError::new_err(text),
             Error::NotADatabase(_) => NotADatabaseError::new_err(text),
             Error::NewerFormat { .. } => NewerFormatError::new_err(text),
-            Error::Busy => BusyError::new_err(text),
+            Error::Busy | Error::OpenInEarlierRelease => BusyError::new_err(text),
             Error::ReadOnly => ReadOnlyError::new_err(text),
             Error::NeedsRecovery(_) => NeedsRecoveryError::new_err(text),
             Error::Damaged(_) => DamagedError::new_err(text),

@@ -213,3 +213,29 @@ tx["points"].insert([[1, 1]])
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     assert len(quadrel.open(tmp_path / "db")["points"]) == 1
+
+
+WORKER = """
+import sys, quadrel
+with quadrel.open(sys.argv[1], shared=True, log_size=20_000, timeout=60) as db:
+    for _ in range(100):
+        with db.write() as tx:
+            count = tx["points"].get(0).position[0]
+            tx["points"].put(0, [count + 1, 0])
+"""
+
+
+def test_shared_processes_take_turns_and_lose_no_increment(tmp_path):
+    path = tmp_path / "db"
+    with quadrel.open(path, shared=True) as db:
+        with db.write() as tx:
+            tx.create_collection().put(0, [0, 0])
+        workers = [subprocess.Popen([sys.executable, "-c", WORKER, path]) for _ in range(3)]
+        assert [worker.wait() for worker in workers] == [0, 0, 0]
+        assert db["points"].get(0).position == (300, 0)
+        size = path.stat().st_size
+        db.checkpoint()
+        assert path.stat().st_size < size
+        db.check()
+    with pytest.raises(errors.InvalidArgumentError, match="cannot be shared"):
+        quadrel.open(path, shared=True, relaxed=True)

@@ -36,8 +36,7 @@ impl Options {
 impl NewDatabase {
     /// Writes a database with no collections to `file`.
     pub(super) fn start(file: NewFile, options: &Options) -> Result<Self> {
-        let store = file.start_store(options.settings()?)?;
-        store.commit_batch(&mut Head::first()?).map_err(Error::certain)?;
+        let store = file.start_store(options.settings()?, Head::put_first)?;
         let database = options.assemble(store, folder_of(file.temporary_path()).to_owned());
         Ok(Self { database, file })
     }

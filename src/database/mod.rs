@@ -38,7 +38,8 @@ impl Database {
         Options::new().create(path)
     }
 
-    /// Opens an existing database file. One handle at a time can have a file open for writing.
+    /// Opens an existing database file. While this handle is open, no other can write, unless all
+    /// are [shared](Options::shared).
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Options::new().open(path)
     }
@@ -65,6 +66,35 @@ impl Database {
     /// another to end.
     pub fn begin_write(&self) -> Result<Transaction> {
         Transaction::begin(self.storage.clone(), self.monitor.clone())
+    }
+
+    /// Runs `work` in a write transaction, which is committed if `work` returns `Ok`, and rolled back
+    /// if it returns `Err` or panics. The error may be of any type that an [`Error`] converts to.
+    ///
+    /// ```
+    /// # let db = quadrel::Database::in_memory()?;
+    /// db.write(|tx| tx.create_collection("ships", quadrel::Space::Geographic).map(drop))?;
+    /// let was_new = db.write(|tx| tx.collection("ships")?.insert(7, [-74.0, 40.7]))?;
+    /// # assert!(was_new);
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
+    pub fn write<T, E: From<Error>>(
+        &self,
+        work: impl FnOnce(&Transaction) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let transaction = self.begin_write()?;
+        let value = work(&transaction)?;
+        transaction.commit()?;
+        Ok(value)
+    }
+
+    /// Moves the commits in the log to their place in the file, and gives the log's room back.
+    ///
+    /// This happens by itself when the [log is full](Options::log_size) and when the last writer
+    /// closes. Call it in a quiet moment, so that a later commit need not wait for it. It waits for
+    /// its turn as [`begin_write`](Self::begin_write) does. Snapshots do not hold it up.
+    pub fn checkpoint(&self) -> Result<()> {
+        self.storage.store.checkpoint()
     }
 
     /// Makes all earlier commits of a [relaxed](Options::relaxed) database durable.
@@ -150,8 +180,8 @@ impl Database {
     /// Closes the database, and reports the errors that dropping it would ignore. While a snapshot
     /// is open this fails with [`Error::InUse`], and the file closes with the last snapshot.
     ///
-    /// After [`Error::Busy`] the file is closed with all its commits, and the next open recovers
-    /// it.
+    /// The last writer to close makes a [checkpoint](Self::checkpoint). If that fails, the commits
+    /// stay in the log, and none is lost.
     pub fn close(self) -> Result<()> {
         Arc::into_inner(self.storage).ok_or(Error::InUse)?.store.close()
     }

@@ -8,18 +8,25 @@ use super::creation::is_name_taken;
 use crate::error::{Error, Result};
 use crate::limits::LEAST_MEMORY;
 use crate::monitor::Monitor;
-use crate::store::{Access, OnFork, Settings, Store, folder_of};
+use crate::store::{Access, LogSize, OnFork, Settings, Store, folder_of};
 use crate::tree::{Cache, Storage};
 use crate::txn::Head;
 
-// The shares of the memory budget, in twentieths. Up to two sorts are alive at once.
+// The shares of the memory budget, in twentieths. Up to two sorts are alive at once, and during a
+// checkpoint two page caches. The log's memory comes out of the cache of nodes.
 const PAGE_CACHE_SHARE: usize = 1;
 const NODE_CACHE_SHARE: usize = 10;
 const SORT_SHARE: usize = 3;
 const DIRTY_SHARE: usize = 2;
 const ALL_SHARES: usize = 20;
 const _: () =
-    assert!(PAGE_CACHE_SHARE + NODE_CACHE_SHARE + 2 * SORT_SHARE + DIRTY_SHARE <= ALL_SHARES);
+    assert!(2 * PAGE_CACHE_SHARE + NODE_CACHE_SHARE + 2 * SORT_SHARE + DIRTY_SHARE <= ALL_SHARES);
+
+/// Unless a size is given, the log has at most the memory budget divided by this: 16 MiB of 768.
+const DEFAULT_LOG_DIVISOR: usize = 48;
+/// No log may have more than the memory budget divided by this, or more than [`GREATEST_LOG`].
+const GREATEST_LOG_DIVISOR: usize = 4;
+const GREATEST_LOG: usize = 1 << 30;
 
 /// Settings for opening a [`Database`]. None of them is stored in the file.
 ///
@@ -32,6 +39,7 @@ const _: () =
 pub struct Options {
     settings: Settings,
     memory: usize,
+    log_size: Option<usize>,
     pub(super) monitor: Monitor,
 }
 
@@ -42,16 +50,17 @@ impl Options {
             access: Access::ReadWrite,
             exclusive: false,
             relaxed: false,
-            quick_recovery: false,
+            shared: false,
+            log_size: LogSize::Fixed(0),
             busy_timeout: Duration::from_secs(5),
             reader_timeout: None,
             on_fork: OnFork::Inherit,
             page_cache: 0,
         };
-        Self { settings, memory: 768 << 20, monitor: Monitor::new() }
+        Self { settings, memory: 768 << 20, log_size: None, monitor: Monitor::new() }
     }
 
-    /// The most bytes that caches, sorts and uncommitted changes take together. Memory is taken
+    /// The most bytes that caches, sorts, the log and uncommitted changes take together. Memory is taken
     /// only as needed. Results that a call returns whole come on top.
     pub fn memory(self, bytes: usize) -> Self {
         Self { memory: bytes, ..self }
@@ -63,8 +72,26 @@ impl Options {
         self
     }
 
-    /// Keeps all other processes out of the file, readers too. A commit then syncs once instead
-    /// of twice. Read-only handles share the file with each other, but with no writer.
+    /// Takes turns with other shared handles, in this process or others, a transaction at a time.
+    /// Without this, a handle that can write keeps all other writers out until it is closed.
+    ///
+    /// It cannot be combined with [`exclusive`](Self::exclusive) or [`relaxed`](Self::relaxed).
+    pub fn shared(mut self, shared: bool) -> Self {
+        self.settings.shared = shared;
+        self
+    }
+
+    /// How many bytes the log may hold. The commit that finds it full makes a
+    /// [checkpoint](Database::checkpoint), and takes longer. A larger log makes those rarer, and a
+    /// smaller one shorter. With 0, every commit is one.
+    ///
+    /// By default it is the size of the data, from 512 KiB up to a 48th of the
+    /// [memory](Self::memory), which is 16 MiB. It may be a quarter of the memory, or 1 GiB, at most.
+    pub fn log_size(self, bytes: usize) -> Self {
+        Self { log_size: Some(bytes), ..self }
+    }
+
+    /// Keeps all other processes out of the file, readers too. Read-only handles share the file with each other, but with no writer.
     pub fn exclusive(mut self, exclusive: bool) -> Self {
         self.settings.exclusive = exclusive;
         self
@@ -77,17 +104,17 @@ impl Options {
         self
     }
 
-    /// Makes each commit slower, so that opening after a crash need not read the whole file.
-    pub fn quick_recovery(mut self, quick: bool) -> Self {
-        self.settings.quick_recovery = quick;
+    /// Makes sure that opening after a crash need not read the whole file. That holds for every
+    /// database, so this changes nothing.
+    pub fn quick_recovery(self, _quick: bool) -> Self {
         self
     }
 
     /// How long a call waits for another handle before it fails. The default is 5 seconds.
     ///
     /// Opening and beginning a write transaction wait for another writer, and then fail with
-    /// [`Error::Busy`]. So do opening, taking a snapshot and committing while another process is
-    /// compacting, or was stopped in the instant of taking a snapshot. Compacting waits for other
+    /// [`Error::Busy`]. So do opening and taking a snapshot while another process is
+    /// compacting, and a checkpoint while one is stopped in the instant of taking a snapshot. Compacting waits for other
     /// handles' snapshots, and then fails with [`Error::InUse`]. All but the waits for another
     /// writer last half a second at least.
     pub fn busy_timeout(mut self, timeout: Duration) -> Self {
@@ -146,8 +173,7 @@ impl Options {
 
     /// Makes a database that has no file. Its contents do not count against the memory budget.
     pub fn in_memory(&self) -> Result<Database> {
-        let store = Store::in_memory(self.settings()?)?;
-        store.commit_batch(&mut Head::first()?)?;
+        let store = Store::in_memory(self.settings()?, Head::put_first)?;
         Ok(self.assemble(store, std::env::temp_dir()))
     }
 
@@ -156,7 +182,24 @@ impl Options {
             let reason = format_args!("{} bytes; the least is {LEAST_MEMORY}", self.memory);
             return Err(Error::invalid("memory budget", reason));
         }
-        Ok(Settings { page_cache: self.share(PAGE_CACHE_SHARE), ..self.settings })
+        let greatest_log = (self.memory / GREATEST_LOG_DIVISOR).min(GREATEST_LOG);
+        if let Some(bytes) = self.log_size.filter(|&bytes| bytes > greatest_log) {
+            let reason =
+                format_args!("{bytes} bytes; with this memory budget the most is {greatest_log}");
+            return Err(Error::invalid("log size", reason));
+        }
+        if self.settings.shared && (self.settings.exclusive || self.settings.relaxed) {
+            let reason =
+                "an exclusive or a relaxed handle keeps others out, so it cannot be shared";
+            return Err(Error::invalid("options", reason));
+        }
+        let log_size = self.log_size.map_or(LogSize::UpTo(self.log_memory()), LogSize::Fixed);
+        Ok(Settings { page_cache: self.share(PAGE_CACHE_SHARE), log_size, ..self.settings })
+    }
+
+    /// The most bytes that the log may take.
+    fn log_memory(&self) -> usize {
+        self.log_size.unwrap_or((self.memory / DEFAULT_LOG_DIVISOR).min(GREATEST_LOG))
     }
 
     /// The bytes of so many shares of the memory budget.
@@ -168,7 +211,7 @@ impl Options {
     pub(crate) fn assemble(&self, store: Store, folder: PathBuf) -> Database {
         let storage = Storage {
             store,
-            cache: Cache::new(self.share(NODE_CACHE_SHARE)),
+            cache: Cache::new(self.share(NODE_CACHE_SHARE) - self.log_memory()),
             folder: folder.into(),
             sort_memory: self.share(SORT_SHARE),
             dirty_memory: self.share(DIRTY_SHARE),

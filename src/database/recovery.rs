@@ -131,7 +131,7 @@ impl SalvagedCatalog {
         let head_is_current = head_frame.is_some_and(|found| found.current);
         let head = head_frame.and_then(|found| scan.get(found.address, Head::decode).ok());
         let root_lost = head.is_none();
-        let catalog = Catalog::open(head.map(|(head, _)| head).unwrap_or_default()).tree;
+        let catalog = Catalog::open(head.unwrap_or_default()).tree;
         let salvaged = catalog.salvage_leaves(scan, root_lost);
 
         let mut collections = BTreeMap::<u64, SalvagedCollection>::new();

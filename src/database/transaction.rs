@@ -7,15 +7,14 @@ use crate::error::Result;
 use crate::geometry::Space;
 use crate::monitor::Monitor;
 use crate::store::Durability;
-use crate::store::frame::HEAD_NUMBER;
 use crate::tree::{Pager, Storage};
 use crate::txn::{Catalog, CommittedState, Head, PeerSource, WriteSet};
 use crate::views::ViewChanges;
 
 /// The database as one commit left it. Later commits do not change it.
 ///
-/// Drop it when done: while it lives, the space that later commits free is not used again, and the
-/// file cannot be compacted.
+/// Drop it when done: while it lives, the space that later commits free is not used again, the log
+/// that it saw stays in memory, and the file cannot be compacted.
 #[derive(Clone)]
 pub struct Snapshot {
     pub(crate) catalog: Catalog,
@@ -26,7 +25,7 @@ pub struct Snapshot {
 impl Snapshot {
     pub(crate) fn begin(storage: Arc<Storage>, monitor: Monitor) -> Result<Self> {
         let pager = Arc::new(Pager::reading(storage)?);
-        let (head, _) = pager.read(HEAD_NUMBER, Head::decode)?;
+        let head = pager.read(pager.head()?, Head::decode)?;
         Ok(Self { catalog: Catalog::open(head), pager, monitor })
     }
 
@@ -56,8 +55,8 @@ pub struct Transaction {
 impl Transaction {
     pub(crate) fn begin(storage: Arc<Storage>, monitor: Monitor) -> Result<Self> {
         let writer = storage.store.begin_write()?;
-        let (head, first_version) = writer.get(HEAD_NUMBER, Head::decode)?;
-        let pager = Arc::new(Pager::writing(storage, writer, first_version));
+        let head = Head::decode(writer.old_head().1)?;
+        let pager = Arc::new(Pager::writing(storage, writer));
         Ok(Self { write_set: WriteSet::new(Catalog::open(head)).into(), pager, monitor })
     }
 

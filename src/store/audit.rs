@@ -56,7 +56,7 @@ pub fn verify_beside_writer(
 }
 
 /// Verifies the latest commit that `header` names. It takes no lock.
-pub fn verify(file: &dyn StorageBackend, header: &Header, scope: Scope) -> Result<()> {
+fn verify(file: &dyn StorageBackend, header: &Header, scope: Scope) -> Result<()> {
     let roots = header.roots()?;
     let mut walk = PageWalk::new(file, scope, None)?;
     if let Some(system) = roots.system.filter(|_| scope >= Scope::SystemTables) {

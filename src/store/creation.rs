@@ -31,9 +31,10 @@ use redb::{BackendError, StorageBackend};
 
 use super::atomic_file::{AtomicFile, IfTaken, follow_links};
 use super::engine::Store;
-use super::file::backend_error;
+use super::file::{Medium, backend_error};
 use super::locks::retry_while_busy;
 use super::settings::{Access, Settings};
+use super::table::TableWriter;
 use crate::error::{Error, Result};
 
 /// A database file that does not have its name yet. Dropping it leaves nothing behind.
@@ -76,12 +77,17 @@ impl NewFile {
         Ok(Self { file, placeholder: None, may_replace_placeholder: false })
     }
 
-    /// Starts an empty store in the file. It must be closed before [`publish`](Self::publish).
-    pub fn start_store(&self, settings: Settings) -> Result<Store> {
+    /// Starts a store in the file, whose first values `fill` puts. It must be closed before
+    /// [`publish`](Self::publish).
+    pub fn start_store(
+        &self,
+        settings: Settings,
+        fill: impl FnOnce(&mut TableWriter) -> Result<()>,
+    ) -> Result<Store> {
         // Nobody else knows the file, so its commits need not provide for readers.
         let access = Access::ReadWrite;
         let settings = Settings { access, exclusive: true, relaxed: false, ..settings };
-        Store::start(FileBackend::new(self.file.file()?), settings)
+        Store::start(FileBackend::new(self.file.file()?), Medium::Unpublished, settings, fill)
     }
 
     pub fn temporary_path(&self) -> &Path {

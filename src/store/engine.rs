@@ -1,223 +1,284 @@
 //! A handle on a store: opening it, beginning transactions, checking, compacting and closing.
 //!
-//! Opening identifies the file (`file`), verifies the pages that redb will trust (`audit`), and
-//! then lets redb take its locks (`locks`). A writer marks the header as needing recovery until it
-//! closes. If it crashes, the next open for writing finds the mark, and redb repairs the file: it
-//! settles on the last whole commit and works out which pages are free. A reader that finds the
-//! mark with no live writer has the same done, by opening the file for writing for a moment.
+//! Opening identifies the file (`file`), takes the handle's role (`roles`), and verifies the pages
+//! that redb will trust (`audit`). The log is replayed by the first snapshot (`latest`), so after
+//! most crashes there is nothing to repair. There are two exceptions, in which the file is opened for
+//! writing for a moment even by a reader: a file of the first format that was not closed, and a
+//! checkpoint that was cut off in the instant of its commit.
 
 use std::io::ErrorKind;
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
-use redb::{CompactionError, CompactionMode, ReadableDatabase, StorageBackend};
+use redb::StorageBackend;
 
 use super::audit::{self, Scope};
-use super::file::DatabaseFile;
-use super::guard::{Guarded, guarded};
+use super::backend::RedbBackend;
+use super::checkpoint;
+use super::file::{DatabaseFile, Medium};
+use super::guard::guarded;
+use super::latest::{StoreState, Turn};
 use super::locks::{poll, retry_while_busy};
+use super::log::LogFile;
 use super::pages::Header;
+use super::roles::{self, Turns};
 use super::settings::{Access, Settings};
-use super::transaction::{Batch, Durability, Reader, StoreState, Writer};
+use super::snapshot::Reader;
+use super::table::TableWriter;
+use super::transaction::{Durability, Writer};
 use crate::error::{Error, Result};
 use crate::monitor::Monitor;
 use crate::sync::lock;
 
-enum Engine {
-    Writable(redb::Database),
-    ReadOnly(redb::ReadOnlyDatabase),
-}
-
-#[derive(PartialEq)]
-enum Medium {
-    Disk,
-    Memory,
-}
-
 pub struct Store {
-    engine: Guarded<Engine>,
     state: Arc<StoreState>,
-    medium: Medium,
+    is_closed: bool,
 }
 
 impl Store {
-    fn new(engine: Engine, file: DatabaseFile, settings: Settings) -> Self {
-        let state = Arc::new(StoreState::new(file, settings));
-        Self { engine: Guarded::new(engine), state, medium: Medium::Disk }
+    /// Starts a store on an empty backend. `fill` puts its first values, among them a head. For a
+    /// file, use `NewFile`.
+    pub fn start(
+        backend: impl StorageBackend,
+        medium: Medium,
+        settings: Settings,
+        fill: impl FnOnce(&mut TableWriter) -> Result<()>,
+    ) -> Result<Self> {
+        let file = DatabaseFile::start(backend, medium, &settings)?;
+        roles::take_role(&file, &settings)?;
+        let log_file = Arc::new(Mutex::new(LogFile::open(&file)?));
+        checkpoint::write_table(&file, &log_file, &settings, fill)?;
+        Ok(Self::open_reader(&file, &log_file, settings)?.ok_or(Error::MustReopen)?.into_open())
     }
 
-    /// Starts a store that has no values on an empty backend. For a file, use `NewFile`.
-    pub fn start(backend: impl StorageBackend, settings: Settings) -> Result<Self> {
-        Self::writable(DatabaseFile::start(backend, &settings)?, settings)
-    }
-
-    /// Starts a store that has no values and no file.
-    pub fn in_memory(settings: Settings) -> Result<Self> {
+    /// Starts a store that has no file.
+    pub fn in_memory(
+        settings: Settings,
+        fill: impl FnOnce(&mut TableWriter) -> Result<()>,
+    ) -> Result<Self> {
         let backend = redb::backends::InMemoryBackend::new();
-        let store = Self::start(backend, Settings { exclusive: true, ..settings })?;
-        Ok(Self { medium: Medium::Memory, ..store })
+        Self::start(backend, Medium::Memory, Settings { exclusive: true, ..settings }, fill)
     }
 
     /// Opens a file, and waits up to the busy timeout for a handle that keeps this one out.
     pub fn open(path: &Path, settings: Settings) -> Result<Self> {
+        let attempt =
+            || Self::open_file(DatabaseFile::open(path, settings.access, &settings)?, settings);
         retry_while_busy(settings.busy_timeout, || {
-            if settings.access == Access::ReadWrite {
-                return Self::open_writable(path, settings);
-            }
-            if let Some(store) = Self::open_read_only(path, settings)? {
+            if let Some(store) = attempt()? {
                 return Ok(store);
             }
             Self::repair(path, settings)?;
             // Another writer may have come and crashed since the repair.
-            Self::open_read_only(path, settings)?.ok_or(Error::Busy)
+            attempt()?.ok_or(Error::Busy)
         })
     }
 
-    /// Opens the store on a simulated disk for writing.
+    /// Opens the store on a simulated disk.
     #[cfg(feature = "internals")]
     pub fn open_simulated(disk: impl StorageBackend, settings: Settings) -> Result<Self> {
         let file = DatabaseFile::open_simulated(disk, &settings)?;
-        audit::verify_before_open(&file, Access::ReadWrite)?;
-        Self::writable(file, settings)
+        Self::open_file(file, settings)?.ok_or(Error::NeedsRecovery("disk".into()))
     }
 
-    fn open_writable(path: &Path, settings: Settings) -> Result<Self> {
-        let file = DatabaseFile::open(path, Access::ReadWrite, &settings)?;
-        audit::verify_before_open(&file, Access::ReadWrite)?;
-        Self::writable(file, settings)
+    /// Gives `None` if the handle may only read, and the file must be repaired first.
+    fn open_file(file: DatabaseFile, settings: Settings) -> Result<Option<Self>> {
+        roles::take_role(&file, &settings)?;
+        let may_write = settings.access == Access::ReadWrite;
+        audit::verify_before_open(&RedbBackend::for_reading(&file), settings.access)?;
+        let log_file = Arc::new(Mutex::new(LogFile::open(&file)?));
+        let store = match Self::open_reader(&file, &log_file, settings)? {
+            Some(store) => store,
+            None if !may_write => return Ok(None),
+            None => {
+                let turns = Turns::new(&file, &settings);
+                turns.take(Duration::ZERO)?;
+                let repaired = checkpoint::repair(&file, &log_file, &settings);
+                turns.end();
+                repaired?;
+                Self::open_reader(&file, &log_file, settings)?.ok_or(Error::Busy)?
+            }
+        };
+        // Beside a live writer the checkpoint is merely in progress, or is that writer's to settle.
+        let is_alone =
+            || Ok::<_, Error>(settings.keeps_writers_out() || !roles::has_other_writer(&file)?);
+        if store.state.has_unsettled_checkpoint()? && is_alone()? {
+            if !may_write {
+                return Ok(None);
+            }
+            let (turn, snapshot) = store.state.take_turn(Duration::ZERO)?;
+            drop(snapshot);
+            if turn.has_unsettled_checkpoint()? {
+                checkpoint::settle(&turn)?;
+            }
+        }
+        Ok(Some(store.into_open()))
     }
 
-    fn writable(file: DatabaseFile, settings: Settings) -> Result<Self> {
-        let database =
-            guarded(|| Ok(settings.redb_builder().create_with_backend(file.clone())?))?;
-        Ok(Self::new(Engine::Writable(database), file, settings))
+    /// Opens redb for reading. It gives `None` if redb asks for a repair.
+    fn open_reader(
+        file: &DatabaseFile,
+        log_file: &Arc<Mutex<LogFile>>,
+        settings: Settings,
+    ) -> Result<Option<Self>> {
+        let backend = RedbBackend::for_reading(file);
+        let redb =
+            guarded(|| match settings.redb_builder().open_read_only_with_backend(backend) {
+                Err(redb::DatabaseError::RepairAborted) => Ok(None),
+                opened => Ok(Some(opened?)),
+            })?;
+        let state =
+            redb.map(|redb| StoreState::new(file.clone(), redb, log_file.clone(), settings));
+        // Until the opening has succeeded, dropping the store must write nothing.
+        Ok(state.map(|state| Self { state: state.into(), is_closed: true }))
     }
 
-    /// Gives `None` if a writer has crashed, and the file must be repaired first.
-    fn open_read_only(path: &Path, settings: Settings) -> Result<Option<Self>> {
-        let file = DatabaseFile::open(path, Access::ReadOnly, &settings)?;
-        audit::verify_before_open(&file, Access::ReadOnly)?;
-        guarded(|| match settings.redb_builder().open_read_only_with_backend(file.clone()) {
-            Err(redb::DatabaseError::RepairAborted) => Ok(None),
-            opened => Ok(Some(Self::new(Engine::ReadOnly(opened?), file, settings))),
-        })
+    fn into_open(mut self) -> Self {
+        self.is_closed = false;
+        self
     }
 
     fn repair(path: &Path, settings: Settings) -> Result<()> {
         const NOT_WRITABLE: [ErrorKind; 2] =
             [ErrorKind::PermissionDenied, ErrorKind::ReadOnlyFilesystem];
-        match Self::open_writable(path, settings) {
+        let settings = Settings { access: Access::ReadWrite, shared: true, ..settings };
+        match DatabaseFile::open(path, Access::ReadWrite, &settings) {
             Err(Error::Io { cause, .. }) if NOT_WRITABLE.contains(&cause.kind()) => {
                 Err(Error::NeedsRecovery(path.to_owned()))
             }
-            repaired => repaired?.close(),
+            file => Self::open_file(file?, settings).map(drop),
         }
-    }
-
-    /// Makes all commits durable, records that the file needs no recovery, and releases its locks.
-    pub fn close(self) -> Result<()> {
-        guarded(|| match self.engine.into_inner() {
-            Engine::Writable(database) => Ok(database.close()?),
-            Engine::ReadOnly(database) => Ok(database.close()?),
-        })
     }
 
     pub fn begin_read(&self) -> Result<Reader> {
-        guarded(|| {
-            let transaction = match &*self.engine {
-                Engine::Writable(database) => database.begin_read()?,
-                Engine::ReadOnly(database) => database.begin_read()?,
-            };
-            Reader::new(&transaction)
-        })
+        self.state.snapshot()
     }
 
-    /// Waits up to the busy timeout for another thread's transaction to end.
+    /// Waits up to the busy timeout for another transaction to end.
     pub fn begin_write(&self) -> Result<Writer> {
-        retry_while_busy(self.state.settings.busy_timeout, || self.try_begin_write())
+        self.begin_write_within(self.state.settings.busy_timeout)
     }
 
-    fn try_begin_write(&self) -> Result<Writer> {
-        let Engine::Writable(database) = &*self.engine else { return Err(Error::ReadOnly) };
-        if self.state.has_writer.swap(true, SeqCst) {
-            return Err(Error::Busy);
+    fn begin_write_within(&self, timeout: Duration) -> Result<Writer> {
+        let (turn, snapshot) = self.state.take_turn(timeout)?;
+        Writer::new(turn, snapshot)
+    }
+
+    /// Moves the log into redb, and takes its pages off the file.
+    pub fn checkpoint(&self) -> Result<()> {
+        self.empty_log(self.state.settings.busy_timeout).map(drop)
+    }
+
+    fn empty_log(&self, timeout: Duration) -> Result<Turn> {
+        let turn = self.begin_write_within(timeout)?.checkpoint()?;
+        lock(&turn.log_file).give_up_room()?;
+        Ok(turn)
+    }
+
+    /// Makes relaxed commits durable.
+    fn sync(&self, timeout: Duration) -> Result<()> {
+        if !self.state.has_unsynced_commits() {
+            return Ok(());
         }
-        let transaction = guarded(|| Ok(database.try_begin_write()?))
-            .inspect_err(|_| self.state.has_writer.store(false, SeqCst))?;
-        Ok(Writer::new(transaction, self.state.clone()))
+        let mut writer = self.begin_write_within(timeout)?;
+        let head = writer.old_head().1.to_vec();
+        writer.commit(&head, Durability::Immediate)
     }
 
-    /// Writes one batch as a durable commit of its own.
-    pub fn commit_batch(&self, batch: &mut Batch) -> Result<()> {
-        let mut writer = self.begin_write()?;
-        writer.apply(batch)?;
-        writer.commit(Durability::Immediate)
+    /// Overwrites values past the log, so that a test can damage them under a valid checksum.
+    #[cfg(any(test, feature = "internals"))]
+    pub fn overwrite(&self, fill: impl FnOnce(&mut TableWriter) -> Result<()>) -> Result<()> {
+        let turn = self.empty_log(Duration::ZERO)?;
+        turn.forget_table();
+        checkpoint::write_table(&turn.file, &turn.log_file, &turn.settings, fill)
     }
 
-    /// Verifies every page of the latest commit as it is on the disk.
+    /// Appends the relaxed commits as `change` leaves them, so that a test can damage the log under a
+    /// valid checksum.
+    #[cfg(feature = "internals")]
+    pub fn append_altered(&self, change: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
+        let (turn, snapshot) = self.state.take_turn(Duration::ZERO)?;
+        let mut log_file = lock(&turn.log_file);
+        let mut payload =
+            crate::sync::read(&snapshot.log).bytes()[log_file.payload_len()..].to_vec();
+        change(&mut payload);
+        if payload.is_empty() { Ok(()) } else { log_file.append(&payload) }
+    }
+
+    /// Verifies the preamble, the log and every page of the latest checkpoint as they are on the disk.
     ///
-    /// The header on the disk does not lead to relaxed commits, so those are synced and verified in
-    /// turn, unless a write transaction is open. Nothing is written to a file found damaged.
+    /// Relaxed commits are synced and verified in turn, unless a write transaction is open. Nothing
+    /// is written to a file that is found damaged.
     pub fn audit(&self) -> Result<()> {
-        if self.medium == Medium::Memory {
+        let StoreState { file, log_file, .. } = &*self.state;
+        if file.medium() == Medium::Memory {
             return Ok(());
         }
-        self.audit_durable_commit()?;
-        if !self.state.has_unsynced_commits.load(SeqCst) {
+        let redb_part = RedbBackend::for_reading(file);
+        audit::verify_beside_writer(&redb_part, &Header::read(&redb_part)?, Scope::Everything)?;
+        lock(log_file).audit()?;
+        if !self.state.has_unsynced_commits() {
             return Ok(());
         }
-        match self.try_begin_write() {
-            Err(Error::Busy) => return Ok(()),
-            writer => writer?.commit(Durability::Immediate)?,
+        match self.sync(Duration::ZERO) {
+            Err(Error::Busy) => Ok(()),
+            synced => synced.and_then(|()| lock(log_file).audit()),
         }
-        self.audit_durable_commit()
-    }
-
-    fn audit_durable_commit(&self) -> Result<()> {
-        let StoreState { file, commit_mutex, .. } = &*self.state;
-        // Half-way through a one-phase commit, the header may name pages that are not written yet.
-        let header = {
-            let _no_commit = lock(commit_mutex);
-            Header::read(file)?
-        };
-        file.verify_identity()?;
-        if let Engine::ReadOnly(_) = *self.engine {
-            return audit::verify_beside_writer(file, &header, Scope::Everything);
-        }
-        // Commits go on meanwhile, and may use the pages again. Only after a failure are they held
-        // back, for a second walk that is beyond doubt.
-        audit::verify(file, &header, Scope::Everything).or_else(|_| {
-            let _no_commit = lock(commit_mutex);
-            audit::verify(file, &Header::read(file)?, Scope::Everything)
-        })
     }
 
     /// Waits until no other handle has a snapshot open, or fails with [`Error::InUse`].
     pub fn wait_for_foreign_snapshots(&self, monitor: &Monitor) -> Result<()> {
         let StoreState { file, settings, .. } = &*self.state;
-        if !settings.is_shared() {
-            return Ok(());
-        }
         let have_ended = || -> Result<_> {
             monitor.proceed()?;
-            Ok((!file.has_foreign_snapshot()?).then_some(()))
+            Ok((!file.locks().has_foreign_snapshot()?).then_some(()))
         };
         poll(settings.reader_timeout(), have_ended)?.ok_or(Error::InUse)
     }
 
-    /// Moves pages to the front of the file and cuts off the rest. No snapshot can begin meanwhile,
-    /// and one that is open makes this wait, and then fail with [`Error::InUse`].
+    /// Empties the log and shrinks the file. The handle can have no snapshot meanwhile.
     pub fn compact(&mut self, monitor: &Monitor) -> Result<()> {
-        let Engine::Writable(database) = &mut *self.engine else { return Err(Error::ReadOnly) };
-        let attempt = || {
-            monitor.proceed()?;
-            guarded(|| match database.compact(CompactionMode::Maximum) {
-                Err(CompactionError::TransactionInProgress) => Ok(None),
-                Err(error) => Err(error.into()),
-                Ok(_) => Ok(Some(())),
-            })
-        };
-        poll(self.state.settings.reader_timeout(), attempt)?.ok_or(Error::InUse)
+        checkpoint::compact(&self.empty_log(self.state.settings.busy_timeout)?, monitor)
+    }
+
+    /// Makes all commits durable and releases the file. The last writer to close empties the log.
+    pub fn close(mut self) -> Result<()> {
+        self.is_closed = true;
+        self.finish_writing()
+    }
+
+    fn finish_writing(&self) -> Result<()> {
+        let StoreState { file, settings, turns, log_file, .. } = &*self.state;
+        if settings.access == Access::ReadOnly
+            || file.medium() == Medium::Memory
+            || turns.resign()?
+        {
+            return Ok(());
+        }
+        if settings.takes_turns() {
+            lock(log_file).read_placement()?;
+        }
+        let has_log = lock(log_file).takes_room();
+        if !has_log && !self.state.has_unsynced_commits() {
+            return Ok(());
+        }
+        // Without a checkpoint the commits stay in the log, where they are just as safe.
+        match self.empty_log(Duration::ZERO).map(drop) {
+            Ok(()) => Ok(()),
+            Err(Error::Busy) => self.sync(Duration::ZERO),
+            Err(error) => self.sync(Duration::ZERO).and(Err(error)),
+        }
+    }
+}
+
+impl Drop for Store {
+    fn drop(&mut self) {
+        // There is nobody to tell of an error. During a panic redb does not close in order.
+        if !self.is_closed && std::thread::panicking() {
+            self.sync(Duration::ZERO).ok();
+        } else if !self.is_closed {
+            self.finish_writing().ok();
+        }
     }
 }

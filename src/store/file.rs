@@ -1,41 +1,47 @@
-//! The database file: a preamble of one page that identifies it, and then a redb database.
+//! The database file as a whole: its identity, and reading and writing it at any offset.
 //!
 //! ```text
-//! 0       16        20       24       4,096
-//! +-------+---------+--------+--------+------------------
-//! | magic | version | CRC-32 | zeros  | redb's part ...
-//! +-------+---------+--------+--------+------------------
-//! |<------ identity -------->|
+//! 0       16        20       24    512      1,024          4,096
+//! +-------+---------+--------+-----+--------+--------+-----+--------------+-----+---------+
+//! | magic | version | CRC-32 |     | slot 0 | slot 1 |     | redb's part  | gap | the log |
+//! +-------+---------+--------+-----+--------+--------+-----+--------------+-----+---------+
+//! |<------ identity -------->|     |<-- placement -->|
+//! |<---------------------- preamble ---------------------->|
 //! ```
 //!
 //! With the format version ahead of everything else, a foreign or newer file is refused before
-//! redb can write to it. redb knows nothing of the preamble: [`DatabaseFile`] is its backend, and
-//! adds the preamble's length to every offset that it reads or writes.
+//! anything can write to it. The slots say where redb's part ends and where the log is: see
+//! `placement`. A file of format 1 has neither slots nor a log.
 
 use std::fs::File;
-use std::ops::Bound::{self, Unbounded};
-use std::path::Path;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
 use redb::backends::FileBackend;
 use redb::{BackendError, StorageBackend};
 
+use super::backend::RedbBackend;
 use super::fork::{self, Registration};
-use super::locks::{CommitPermit, LockMode, Locks, is_lock_conflict};
+use super::locks::{Locks, is_lock_conflict};
 use super::pages::{self, Header};
+use super::placement::Placement;
 use super::settings::{Access, Settings};
 use crate::error::{Error, Result};
 
 const MAGIC: &[u8; 16] = b"Quadrel points\n\0";
-const FORMAT_VERSION: u32 = 1;
+/// The format without a log, which is read as it is and migrated by its first change.
+const FIRST_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 
 const VERSION_OFFSET: usize = MAGIC.len();
 const CHECKSUM_OFFSET: usize = VERSION_OFFSET + size_of::<u32>();
 pub const IDENTITY_LEN: usize = CHECKSUM_OFFSET + size_of::<u32>();
 pub const PREAMBLE_LEN: u64 = 4096;
 
-fn identity(version: u32) -> [u8; IDENTITY_LEN] {
+type Identity = [u8; IDENTITY_LEN];
+
+fn identity(version: u32) -> Identity {
     let mut bytes = [0; IDENTITY_LEN];
     bytes[..VERSION_OFFSET].copy_from_slice(MAGIC);
     bytes[VERSION_OFFSET..CHECKSUM_OFFSET].copy_from_slice(&version.to_le_bytes());
@@ -44,8 +50,27 @@ fn identity(version: u32) -> [u8; IDENTITY_LEN] {
     bytes
 }
 
-/// An open database file. As a [`StorageBackend`] it shows only redb's part. Clones share one
-/// descriptor and its locks.
+/// What the identity of a file says of its format.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Format {
+    First,
+    /// Each byte is that of one format or the other, as when the power fails while a migration
+    /// writes the identity. The slots were durable by then, so the file reads as a current one.
+    Torn,
+    #[default]
+    Current,
+}
+
+/// Whether what is written must survive a crash.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Medium {
+    Disk,
+    /// A new file that has no name yet. It is synced once, when it gets one.
+    Unpublished,
+    Memory,
+}
+
+/// An open database file. Clones share one descriptor and its locks.
 #[derive(Clone, Debug)]
 pub struct DatabaseFile(Arc<OpenFile>);
 
@@ -53,39 +78,35 @@ pub struct DatabaseFile(Arc<OpenFile>);
 struct OpenFile {
     // Declared before `whole`, so that it is dropped before the descriptor is closed.
     _registration: Option<Registration>,
-    /// The file with its preamble.
-    whole: Box<dyn StorageBackend>,
+    whole: Arc<dyn StorageBackend>,
     locks: Locks,
-    reads: Reads,
-}
-
-#[derive(Debug, PartialEq)]
-enum Reads {
-    /// redb reads whole pages, and must be kept from those that would exhaust the memory.
-    Screened,
-    /// A salvage reads any range, and wants the bytes as they are.
-    Raw,
+    /// For messages.
+    path: PathBuf,
+    medium: Medium,
 }
 
 impl DatabaseFile {
     fn new(
         whole: impl StorageBackend,
         registration: Option<Registration>,
+        path: &Path,
+        medium: Medium,
         settings: &Settings,
     ) -> Self {
-        Self(Arc::new(OpenFile {
-            _registration: registration,
-            whole: Box::new(whole),
-            locks: Locks::new(settings.header_timeout(), settings.reader_timeout()),
-            reads: Reads::Screened,
-        }))
+        let whole: Arc<dyn StorageBackend> = Arc::new(whole);
+        let locks = Locks::new(whole.clone(), settings);
+        let path = path.to_owned();
+        Self(Arc::new(OpenFile { _registration: registration, whole, locks, path, medium }))
     }
 
     /// Writes the preamble to an empty file.
-    pub fn start(whole: impl StorageBackend, settings: &Settings) -> Result<Self> {
-        whole.set_len(PREAMBLE_LEN).map_err(backend_error)?;
-        whole.write(0, &identity(FORMAT_VERSION)).map_err(backend_error)?;
-        Ok(Self::new(whole, None, settings))
+    pub fn start(whole: impl StorageBackend, medium: Medium, settings: &Settings) -> Result<Self> {
+        let file = Self::new(whole, None, "the new file".as_ref(), medium, settings);
+        file.set_len(PREAMBLE_LEN)?;
+        file.write_identity()?;
+        let empty = Placement::default();
+        Placement::default().replace(&file, empty)?;
+        Ok(file)
     }
 
     /// Opens a file and makes sure that this release can read it. It takes no lock.
@@ -98,89 +119,118 @@ impl DatabaseFile {
         let mut options = File::options();
         options.read(true).write(access == Access::ReadWrite);
         let (whole, registration) = fork::open(&options, path, settings.on_fork).map_err(failed)?;
-        let file = Self::new(FileBackend::new(whole), registration, settings);
-        file.identify(path)?;
+        let file = Self::new(FileBackend::new(whole), registration, path, Medium::Disk, settings);
+        file.identify()?;
         Ok(file)
     }
 
     /// As [`open`](Self::open), on a simulated disk.
     #[cfg(feature = "internals")]
     pub fn open_simulated(disk: impl StorageBackend, settings: &Settings) -> Result<Self> {
-        let file = Self::new(disk, None, settings);
-        file.identify("disk".as_ref())?;
+        let file = Self::new(disk, None, "disk".as_ref(), Medium::Disk, settings);
+        file.identify()?;
         Ok(file)
     }
 
     /// Takes a file whose preamble may be lost.
-    pub fn for_salvage(whole: File) -> Self {
-        Self(Arc::new(OpenFile {
-            _registration: None,
-            whole: Box::new(FileBackend::new(whole)),
-            locks: Locks::new(Duration::ZERO, Duration::ZERO),
-            reads: Reads::Raw,
-        }))
-    }
-
-    fn whole(&self) -> &dyn StorageBackend {
-        &*self.0.whole
+    pub fn for_salvage(path: &Path, settings: &Settings) -> Result<Self> {
+        Ok(Self::new(FileBackend::new(File::open(path)?), None, path, Medium::Disk, settings))
     }
 
     /// Tells a file that this release can read from a foreign, a newer and a damaged one.
-    fn identify(&self, path: &Path) -> Result<()> {
-        let newer =
-            |found, supported| Error::NewerFormat { path: path.to_owned(), found, supported };
-        let len = self.whole().len().map_err(backend_error)?;
-        let mut found = vec![0; len.min(IDENTITY_LEN as u64) as usize];
-        self.whole().read(0, &mut found).map_err(backend_error)?;
-        let Some(version) = found.strip_prefix(MAGIC).and_then(|rest| rest.first_chunk()) else {
+    fn identify(&self) -> Result<()> {
+        let mut found = vec![0; self.len()?.min(MAGIC.len() as u64) as usize];
+        self.read(0, &mut found)?;
+        if found != MAGIC {
             let mut next = [0; pages::header::MAGIC.len()];
-            if self.read(0, &mut next).is_ok() && next == *pages::header::MAGIC {
+            if self.read(PREAMBLE_LEN, &mut next).is_ok() && next == *pages::header::MAGIC {
                 return Err(Error::damaged("the file has lost its header"));
             }
-            return Err(Error::NotADatabase(path.to_owned()));
-        };
-        let version = u32::from_le_bytes(*version);
-        if found != identity(version) || version == 0 {
-            return Err(Error::damaged("the file's header fails its checksum"));
+            return Err(Error::NotADatabase(self.0.path.clone()));
         }
-        if version > FORMAT_VERSION {
-            return Err(newer(version, FORMAT_VERSION));
-        }
+        self.format()?;
         // This also refuses a file that ends with its preamble, which redb would take for new.
-        match Header::read(self)?.later_layout() {
-            Some(layout) => Err(newer(layout.into(), pages::LAYOUT_VERSION.into())),
+        match Header::read(&RedbBackend::for_reading(self))?.later_layout() {
+            Some(layout) => Err(self.newer(layout.into(), pages::LAYOUT_VERSION.into())),
             None => Ok(()),
         }
     }
 
-    /// Verifies that the disk still has the identity of a format that this release reads.
-    pub fn verify_identity(&self) -> Result<()> {
+    fn newer(&self, found: u32, supported: u32) -> Error {
+        Error::NewerFormat { path: self.0.path.clone(), found, supported }
+    }
+
+    /// The format that the file has now. Another process may migrate it at any time.
+    pub fn format(&self) -> Result<Format> {
         let mut found = [0; IDENTITY_LEN];
-        self.whole().read(0, &mut found).map_err(backend_error)?;
-        if (1..=FORMAT_VERSION).all(|version| found != identity(version)) {
-            return Err(Error::damaged("the file has lost its header"));
+        self.read(0, &mut found)?;
+        self.format_of(&found)
+    }
+
+    pub fn format_of(&self, found: &Identity) -> Result<Format> {
+        let [first, current] = [FIRST_VERSION, FORMAT_VERSION].map(identity);
+        let version = u32::from_le_bytes(std::array::from_fn(|at| found[VERSION_OFFSET + at]));
+        if *found == current {
+            Ok(Format::Current)
+        } else if *found == first {
+            Ok(Format::First)
+        } else if (0..IDENTITY_LEN).all(|at| found[at] == first[at] || found[at] == current[at]) {
+            Ok(Format::Torn)
+        } else if version > FORMAT_VERSION && *found == identity(version) {
+            Err(self.newer(version, FORMAT_VERSION))
+        } else {
+            Err(Error::damaged("the file's header fails its checksum"))
         }
-        Ok(())
     }
 
-    /// Whether another handle has the file open for writing: only a writer holds an exclusive lock.
-    pub fn is_being_written(&self) -> bool {
-        let is_free = self.try_lock_shared_range(Unbounded, Unbounded);
-        if matches!(is_free, Ok(true)) {
-            // Closing the file releases the lock in any case.
-            self.unlock_range(Unbounded, Unbounded).ok();
+    /// Marks the file as of the current format.
+    pub fn write_identity(&self) -> Result<()> {
+        self.write(0, &identity(FORMAT_VERSION))
+    }
+
+    pub fn locks(&self) -> &Locks {
+        &self.0.locks
+    }
+
+    pub fn medium(&self) -> Medium {
+        self.0.medium
+    }
+
+    pub fn len(&self) -> Result<u64> {
+        self.0.whole.len().map_err(backend_error)
+    }
+
+    pub fn read(&self, offset: u64, out: &mut [u8]) -> Result<()> {
+        self.0.whole.read(offset, out).map_err(backend_error)
+    }
+
+    pub fn write(&self, offset: u64, data: &[u8]) -> Result<()> {
+        self.0.whole.write(offset, data).map_err(backend_error)
+    }
+
+    pub fn set_len(&self, len: u64) -> Result<()> {
+        self.0.whole.set_len(len).map_err(backend_error)
+    }
+
+    /// Returns once all that was written is durable.
+    pub fn sync(&self) -> Result<()> {
+        match self.0.medium {
+            Medium::Disk => self.0.whole.sync_data().map_err(backend_error),
+            Medium::Unpublished | Medium::Memory => Ok(()),
         }
-        matches!(is_free, Ok(false))
     }
 
-    /// See [`Locks::begin_commit`].
-    pub fn begin_commit(&self) -> Result<CommitPermit<'_>> {
-        self.0.locks.begin_commit(self.whole())
+    /// The file as redb's backend passes calls on to it, with their errors untranslated.
+    pub(super) fn whole(&self) -> &dyn StorageBackend {
+        &*self.0.whole
     }
+}
 
-    /// Whether another handle has a snapshot open.
-    pub fn has_foreign_snapshot(&self) -> Result<bool> {
-        self.0.locks.has_foreign_snapshot(self.whole())
+impl Drop for OpenFile {
+    fn drop(&mut self) {
+        // This releases the locks, which closing the descriptor would not while a forked child has
+        // a copy of it. If it fails, they go with the last copy.
+        self.whole.close().ok();
     }
 }
 
@@ -188,66 +238,11 @@ impl DatabaseFile {
 pub fn backend_error(error: BackendError) -> Error {
     match error {
         BackendError::Io(cause) if is_lock_conflict(&cause) => Error::Busy,
-        BackendError::Io(cause) => cause.into(),
-        other => std::io::Error::other(other).into(),
-    }
-}
-
-type BackendResult<T> = Result<T, BackendError>;
-
-impl StorageBackend for DatabaseFile {
-    fn len(&self) -> BackendResult<u64> {
-        Ok(self.whole().len()?.saturating_sub(PREAMBLE_LEN))
-    }
-
-    fn read(&self, offset: u64, out: &mut [u8]) -> BackendResult<()> {
-        self.whole().read(offset.saturating_add(PREAMBLE_LEN), out)?;
-        // A dangerous page is blanked, which redb finds invalid. An error instead would stop the
-        // repair of a torn commit, which expects to meet rubbish. At offset 0 is the header.
-        if self.0.reads == Reads::Screened && offset > 0 && pages::names_huge_child(out) {
-            out.fill(0);
+        BackendError::Io(cause) if cause.kind() == ErrorKind::UnexpectedEof => {
+            Error::damaged("the file is cut short")
         }
-        Ok(())
-    }
-
-    fn write(&self, offset: u64, data: &[u8]) -> BackendResult<()> {
-        debug_assert!(self.0.reads == Reads::Screened, "a salvage only reads");
-        self.whole().write(offset.saturating_add(PREAMBLE_LEN), data)
-    }
-
-    fn set_len(&self, len: u64) -> BackendResult<()> {
-        self.whole().set_len(len.saturating_add(PREAMBLE_LEN))
-    }
-
-    fn sync_data(&self) -> BackendResult<()> {
-        self.whole().sync_data()
-    }
-
-    fn close(&self) -> BackendResult<()> {
-        self.whole().close()
-    }
-
-    fn try_lock_range(&self, start: Bound<u64>, end: Bound<u64>) -> BackendResult<bool> {
-        self.0.locks.try_lock(self.whole(), (start, end), LockMode::Exclusive)
-    }
-
-    fn try_lock_shared_range(&self, start: Bound<u64>, end: Bound<u64>) -> BackendResult<bool> {
-        self.0.locks.try_lock(self.whole(), (start, end), LockMode::Shared)
-    }
-
-    fn lock_range(&self, start: Bound<u64>, end: Bound<u64>) -> BackendResult<()> {
-        self.0.locks.lock(self.whole(), (start, end), LockMode::Exclusive)
-    }
-
-    fn lock_shared_range(&self, start: Bound<u64>, end: Bound<u64>) -> BackendResult<()> {
-        self.0.locks.lock(self.whole(), (start, end), LockMode::Shared)
-    }
-
-    fn unlock_range(&self, start: Bound<u64>, end: Bound<u64>) -> BackendResult<()> {
-        self.0.locks.unlock(self.whole(), (start, end))
-    }
-
-    fn query_lock_range(&self, start: Bound<u64>, end: Bound<u64>) -> BackendResult<bool> {
-        self.0.locks.is_locked(self.whole(), (start, end))
+        BackendError::Io(cause) => cause.into(),
+        BackendError::Unsupported => std::io::Error::other(super::guard::NO_RANGE_LOCKS).into(),
+        other => std::io::Error::other(other).into(),
     }
 }

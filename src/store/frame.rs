@@ -49,8 +49,46 @@ pub const HEAD_NUMBER: u64 = 0;
 /// neighbours in redb, and share pages.
 pub const LARGE: u64 = 1 << 63;
 
-/// Appends a frame whose body `write` appends, and returns its number. A value that has no number
-/// yet takes its version for one, which no other value can have had.
+/// What the body of a node starts with.
+#[derive(Clone, Copy)]
+pub struct NodeHeader {
+    pub height: u8,
+    pub rows: u16,
+    pub tag: u32,
+}
+
+impl NodeHeader {
+    pub const BYTES: usize = size_of::<u8>() + size_of::<u16>() + size_of::<u32>();
+
+    pub fn write(self, out: &mut Vec<u8>) {
+        out.push(self.height);
+        out.extend_from_slice(&self.rows.to_le_bytes());
+        out.extend_from_slice(&self.tag.to_le_bytes());
+    }
+
+    pub fn from_bytes(bytes: [u8; Self::BYTES]) -> Self {
+        let [height, rows_low, rows_high, tag @ ..] = bytes;
+        let rows = u16::from_le_bytes([rows_low, rows_high]);
+        Self { height, rows, tag: u32::from_le_bytes(tag) }
+    }
+}
+
+/// The number of a new value. It is made from its first version, which no other value can have had.
+pub fn new_number(version: u64, body_len: usize) -> u64 {
+    if body_len > PAGE_BODY / 2 { version | LARGE } else { version }
+}
+
+/// Makes a report of damage say which value it is about.
+pub fn naming_node(number: u64, error: Error) -> Error {
+    match error {
+        Error::Damaged(what) if !what.starts_with("node ") => {
+            Error::Damaged(format!("node {number}: {what}"))
+        }
+        other => other,
+    }
+}
+
+/// Appends a frame whose body `write` appends, and returns its number, which may be a new one.
 pub fn append(
     out: &mut Vec<u8>,
     number: Option<u64>,
@@ -64,7 +102,7 @@ pub fn append(
     debug_assert!(out.len() >= start + BODY_OFFSET, "`write` only appends");
     let frame = &mut out[start..];
     let body_len = frame.len() - BODY_OFFSET;
-    let number = number.unwrap_or(if body_len > PAGE_BODY / 2 { version | LARGE } else { version });
+    let number = number.unwrap_or(new_number(version, body_len));
     frame[..LENGTH_OFFSET].copy_from_slice(&MARK);
     frame[LENGTH_OFFSET..NUMBER_OFFSET].copy_from_slice(&(body_len as u32).to_le_bytes());
     frame[NUMBER_OFFSET..VERSION_OFFSET].copy_from_slice(&number.to_le_bytes());

@@ -10,7 +10,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use super::locks::is_lock_conflict;
 use crate::error::{Error, Result};
 
-const NO_RANGE_LOCKS: &str =
+pub const NO_RANGE_LOCKS: &str =
     "this file system has no byte-range locks; open the database in exclusive mode";
 
 /// Calls redb, translates its errors, and reports its panics as damage.

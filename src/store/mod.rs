@@ -2,34 +2,41 @@
 //!
 //! The layers above see a map from numbers to bytes, with snapshots ([`Reader`]) and one write
 //! transaction at a time ([`Writer`]). Value 0 is the *head*, from which the trees are reached, and
-//! every other value is a node of a tree. The map is one table of redb, a copy-on-write B-tree.
-//! Only this module names redb.
+//! every other value is a node of a tree. Each write of a value takes the next *version*.
+//!
+//! The map has two parts. A table of redb, a copy-on-write B-tree, has it as of the last
+//! *checkpoint*, and a *log* has the commits since then. Only this module names redb.
 //!
 //! ```text
-//! byte 0      4,096           8,192
-//! +-----------+---------------+-------------------------------------------+
-//! | preamble  | redb's header | redb's pages, whose leaves hold our frames |
-//! +-----------+---------------+-------------------------------------------+
-//!   `file`      `pages`         `pages`, `frame`
+//! byte 0        4,096
+//! +-------------+---------------+--------------------------------------------+-----+---------+
+//! | preamble    | redb's header | redb's pages, whose leaves hold our frames | gap | the log |
+//! +-------------+---------------+--------------------------------------------+-----+---------+
+//!   `file`,       `pages`         `pages`, `table`, `frame`                          `log`
+//!   `placement`
 //! ```
 //!
 //! # How a commit reaches the disk
 //!
-//! 1. Each changed node is wrapped in a frame and added to a [`Batch`]. The head comes last.
-//! 2. [`Writer::apply`] hands a batch to redb, which puts it in *free* pages. No page of a
-//!    committed state is overwritten, so a crash or a rollback has nothing to undo.
-//! 3. [`Writer::commit`] has redb write those pages, and the new root into the spare one of the
-//!    header's two commit slots. One bit of the header says which slot is the *primary*, and
-//!    the commit is durable once the flip of that bit is synced. `transaction` gives the order of
-//!    writes and syncs in each mode, and what each failure means.
+//! 1. Each changed node is put as a *delta*, its difference from an earlier version, or else whole.
+//!    The head comes last. These *entries* stay in memory, so a rollback has nothing to undo.
+//! 2. [`Writer::commit`] appends them to the log as one record, and syncs. That is the commit.
+//! 3. When the log is full, a `checkpoint` applies it to redb's table, and the log starts again.
+//!
+//! `transaction` says what each failure leaves.
+//!
+//! # How a value is read
+//!
+//! A version up to the checkpoint's is in redb. A later one is made from its entries in the log, which
+//! each handle has in memory (`snapshot`). `latest` keeps that copy up to date.
 //!
 //! # How processes share a file
 //!
-//! One handle has the file open for writing, and any number read. They coordinate through
-//! byte-range locks, which `locks` lists. No wait for a lock is unbounded. A reader holds up the
-//! writer only for the instant in which it takes a snapshot, but the space of that snapshot is not
-//! used again, and the file is not compacted, until the reader has dropped it. A reader that is
-//! stopped in that instant makes commits fail with `Busy`.
+//! Any number of handles read, and those that write take turns (`roles`). They coordinate through
+//! byte-range locks (`locks`), which end with their process, and no wait for one is unbounded. No
+//! reader holds up an append. But the pages of a snapshot are not used again, and the file is not
+//! compacted, until it is dropped, and a reader that is stopped in the instant of taking one makes
+//! checkpoints fail with `Busy`.
 //!
 //! # How a file is created
 //!
@@ -42,16 +49,18 @@
 //! A frame carries its own number and version under a checksum, and whoever refers to it holds
 //! both, so a value that is missing, stale or misplaced is found out when it is read. redb's own
 //! pages are verified by `audit`, its panics are caught by `guard`, and `salvage_scan` finds the
-//! frames of a file that redb cannot open.
+//! frames of a file that redb cannot open. The log has checksums of its own.
 //!
 //! # The other modules
 //!
-//! `engine` opens, checks, compacts and closes a [`Store`] under its `settings`. `fork` keeps a
-//! forked child from holding its parent's locks. `atomic_file` and `spill` are temporary files.
-//! `codec` and `packing` are the encodings that the bodies of frames use.
+//! `engine` opens, checks, compacts and closes a [`Store`] under its `settings`. `backend` is the file
+//! as redb sees it. `fork` keeps a forked child from holding its parent's locks. `atomic_file` and
+//! `spill` are temporary files. `codec` and `packing` are the encodings that the bodies of frames use.
 
 mod atomic_file;
 mod audit;
+mod backend;
+mod checkpoint;
 pub(crate) mod codec;
 mod creation;
 mod engine;
@@ -59,12 +68,19 @@ mod file;
 mod fork;
 pub(crate) mod frame;
 mod guard;
+mod latest;
 mod locks;
+mod log;
 pub(crate) mod packing;
 mod pages;
+mod placement;
+mod roles;
+mod salvage_log;
 mod salvage_scan;
 mod settings;
+mod snapshot;
 mod spill;
+mod table;
 mod transaction;
 
 #[cfg(any(feature = "text", feature = "plot"))]
@@ -72,8 +88,13 @@ pub(crate) use atomic_file::deliver;
 pub(crate) use atomic_file::folder_of;
 pub(crate) use creation::NewFile;
 pub(crate) use engine::Store;
+#[cfg(feature = "internals")]
+pub(crate) use file::Medium;
 pub(crate) use fork::OnFork;
+pub(crate) use log::{DeltaRow, DeltaWriter};
 pub(crate) use salvage_scan::{FoundFrame, SalvageScan};
-pub(crate) use settings::{Access, Settings};
+pub(crate) use settings::{Access, LogSize, Settings};
+pub(crate) use snapshot::Reader;
 pub(crate) use spill::{Spill, SpillReader, Spilled};
-pub(crate) use transaction::{Batch, Durability, Reader, Writer};
+pub(crate) use table::TableWriter;
+pub(crate) use transaction::{Durability, Writer};

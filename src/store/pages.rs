@@ -43,10 +43,12 @@ pub mod header {
 
     /// The flag that says that slot 1, not slot 0, has the latest commit.
     pub const SECOND_IS_PRIMARY: u8 = 1;
-    /// The flag that is set while a writer has the file open, and so after a crash.
+    /// The flag that is set while redb is open for writing, and so after a crash.
     pub const NEEDS_RECOVERY: u8 = 2;
     /// The flag that says that the latest commit was synced before it became the primary.
     pub const TWO_PHASE: u8 = 4;
+    /// The flag that says that the change of the primary has not been synced yet.
+    pub const UNSYNCED: u8 = 8;
 }
 
 /// A commit slot. Each root is a [`PagePointer`] and a count, and leads to a tree of tables: ours,
@@ -146,6 +148,11 @@ impl Header {
     pub fn may_be_torn(&self) -> bool {
         let flags = self.0[header::FLAGS];
         flags & header::NEEDS_RECOVERY != 0 && flags & header::TWO_PHASE == 0
+    }
+
+    /// Whether readers take the commit before the primary, which is not known to be durable.
+    pub fn is_unsynced(&self) -> bool {
+        self.0[header::FLAGS] & header::UNSYNCED != 0
     }
 
     /// The roots of the latest commit.

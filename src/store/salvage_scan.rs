@@ -4,17 +4,23 @@
 //! and so finds frames that are known to be *current*, that is, part of the latest commit. The
 //! second looks for the mark of a frame at every byte of the file. It also finds the frames below
 //! a lost page, but cannot tell them from outdated ones that lie in free pages.
+//!
+//! Then the log is laid over them. Each value that it has changed counts as one more frame, if the
+//! frame that its deltas start from was found.
 
-use std::fs::File;
 use std::path::Path;
 
 use redb::StorageBackend;
 use rustc_hash::FxHashMap;
 
 use super::audit;
-use super::file::{DatabaseFile, backend_error};
-use super::frame::{self, Address};
+use super::backend::RedbBackend;
+use super::file::{DatabaseFile, PREAMBLE_LEN, backend_error};
+use super::frame::{self, Address, HEAD_NUMBER, NodeHeader};
+use super::log::{Entries, Fate, Layers, LogPages};
 use super::pages::PAGE_LEN;
+use super::roles::has_other_writer;
+use super::salvage_log::SalvagedLog;
 use super::settings::{Access, Settings};
 use crate::error::{Error, Result};
 use crate::monitor::Monitor;
@@ -23,19 +29,23 @@ use crate::monitor::Monitor;
 #[derive(Clone, Copy)]
 pub struct FoundFrame {
     pub address: Address,
-    /// The first bytes of its body, which for a node are its `tree::encoding::NodeHeader`.
-    pub start: [u8; 7],
+    /// The first bytes of its body, which for a node are its header.
+    pub start: [u8; NodeHeader::BYTES],
     /// Whether the latest commit leads to it.
     pub current: bool,
     /// Whether different frames have its version, as a transaction that never committed can cause.
     pub ambiguous: bool,
-    offset: u64,
+    /// Where in redb's part it lies, unless it is made from the log.
+    offset: Option<u64>,
     len: usize,
     body_checksum: u32,
 }
 
 pub struct SalvageScan {
-    file: DatabaseFile,
+    file: RedbBackend,
+    log: Entries,
+    /// The offsets in the whole file of the pages that look like the first of a log.
+    log_starts: Vec<u64>,
     /// The frames by version.
     pub frames: FxHashMap<u64, FoundFrame>,
     /// Whether the first pass met no unsound page on its way to the leaves. If so, a frame that is
@@ -58,17 +68,26 @@ impl SalvageScan {
             Ok(_) | Err(Error::Damaged(_)) => None,
             Err(error) => return Err(error),
         };
-        let file = DatabaseFile::for_salvage(File::open(path)?);
-        if file.is_being_written() {
+        let file = DatabaseFile::for_salvage(path, settings)?;
+        if has_other_writer(&file)? {
             return Err(Error::Busy);
         }
-        let mut scan =
-            Self { file: file.clone(), frames: FxHashMap::default(), knows_all_current: false };
-        let walked = audit::visit_reachable_leaves(&file, &mut |offset, leaf| {
-            scan.note_frames(offset, leaf, Pass::FromHeader)
-        });
+        let mut scan = Self {
+            file: RedbBackend::for_salvage(&file),
+            log: Entries::following(0),
+            log_starts: Vec::new(),
+            frames: FxHashMap::default(),
+            knows_all_current: false,
+        };
+        let walked =
+            audit::visit_reachable_leaves(&RedbBackend::for_salvage(&file), &mut |offset, leaf| {
+                scan.note_frames(offset, leaf, Pass::FromHeader)
+            });
         scan.knows_all_current = walked.is_ok();
         scan.scan_every_byte(monitor)?;
+        if let Some(log) = SalvagedLog::find(&file, &scan.log_starts) {
+            scan.lay_over(log, monitor)?;
+        }
         match refusal {
             Some(error) if scan.frames.is_empty() => Err(error),
             _ => Ok(scan),
@@ -91,9 +110,72 @@ impl SalvageScan {
                 }
             }
             self.note_frames(offset, &bytes, Pass::EveryByte);
+            let pages =
+                bytes.chunks_exact(PAGE_LEN as usize).zip((offset..).step_by(PAGE_LEN as usize));
+            let starts = pages.filter(|(page, _)| LogPages::is_page(page, 0));
+            self.log_starts.extend(starts.map(|(_, offset)| PREAMBLE_LEN + offset));
             monitor.advance(rest.min(CHUNK_LEN))?;
         }
         Ok(())
+    }
+
+    /// Adds the values that the log has changed, unless a later checkpoint has made it obsolete.
+    fn lay_over(&mut self, log: SalvagedLog, monitor: &Monitor) -> Result<()> {
+        let follows = log.entries.follows();
+        let current = self.frames.values().filter(|found| found.current);
+        if current.clone().any(|found| found.address.version > follows) {
+            return Ok(());
+        }
+        let follows_latest = current
+            .clone()
+            .any(|found| found.address == Address { number: HEAD_NUMBER, version: follows });
+        let is_behind =
+            current.clone().any(|found| found.address.number == HEAD_NUMBER) && !follows_latest;
+        if follows_latest {
+            // The later versions in redb's part are those of checkpoints that never committed.
+            self.frames.retain(|&version, _| version <= follows);
+        }
+        // Without redb's head it is open whether the log is obsolete, and so what is current.
+        let is_latest = follows_latest && log.is_whole;
+        let adds_nothing = log.is_whole && log.entries.is_empty();
+        if is_behind || !(is_latest || adds_nothing) {
+            self.knows_all_current = false;
+            self.frames.values_mut().for_each(|found| found.current = false);
+        }
+        self.log = log.entries;
+        let fates = Layers(&[&self.log]).fates(u64::MAX)?;
+        for found in self.frames.values_mut() {
+            let number = found.address.number;
+            found.current &= fates.binary_search_by_key(&number, |&(number, _)| number).is_err();
+        }
+        monitor.begin("reading the log", fates.len() as u64);
+        for (number, fate) in fates {
+            monitor.advance(1)?;
+            let Fate::Version(version) = fate else { continue };
+            let address = Address { number, version };
+            let Ok(body) = self.make_from_log(address) else { continue };
+            let found = FoundFrame {
+                address,
+                start: body.first_chunk().copied().unwrap_or_default(),
+                current: is_latest,
+                ambiguous: false,
+                offset: None,
+                len: body.len(),
+                body_checksum: crc32fast::hash(&body),
+            };
+            self.frames.insert(version, found);
+        }
+        Ok(())
+    }
+
+    fn make_from_log(&self, address: Address) -> Result<Vec<u8>> {
+        let recipe = Layers(&[&self.log]).recipe(address)?;
+        let mut body = Vec::new();
+        match recipe.stored_base {
+            Some(base) => self.get(base, |stored| recipe.make(Some(stored), &mut body))?,
+            None => recipe.make(None, &mut body)?,
+        }
+        Ok(body)
     }
 
     /// Notes the sound frames that start in `bytes`, which lie at `offset`.
@@ -131,25 +213,22 @@ impl SalvageScan {
             start: body.first_chunk().copied().unwrap_or_default(),
             current: pass == Pass::FromHeader,
             ambiguous: false,
-            offset,
+            offset: Some(offset),
             len,
             body_checksum: crc32fast::hash(body),
         })
     }
 
-    /// Reads the frame of this address again, and gives its address and its body to `decode`.
-    pub fn get<T>(
-        &self,
-        address: Address,
-        decode: impl FnOnce(Address, &[u8]) -> Result<T>,
-    ) -> Result<T> {
+    /// Reads the frame of this address again, and gives its body to `decode`.
+    pub fn get<T>(&self, address: Address, decode: impl FnOnce(&[u8]) -> Result<T>) -> Result<T> {
         let found = self
             .frames
             .get(&address.version)
             .filter(|found| found.address == address && !found.ambiguous)
             .ok_or_else(|| Error::damaged(format_args!("node {} is lost", address.number)))?;
+        let Some(offset) = found.offset else { return decode(&self.make_from_log(address)?) };
         let mut bytes = vec![0; found.len];
-        self.file.read(found.offset, &mut bytes).map_err(backend_error)?;
-        frame::parse(&bytes).and_then(|(address, body)| decode(address, body))
+        self.file.read(offset, &mut bytes).map_err(backend_error)?;
+        frame::parse(&bytes).and_then(|(_, body)| decode(body))
     }
 }

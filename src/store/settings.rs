@@ -15,6 +15,25 @@ pub enum Access {
     ReadWrite,
 }
 
+/// How many bytes the log may hold before a checkpoint.
+#[derive(Clone, Copy, Debug)]
+pub enum LogSize {
+    Fixed(usize),
+    /// As many as redb's part of the file has, within a least size and this greatest one. A
+    /// checkpoint rewrites that part at most, so a larger log would take room and save little.
+    UpTo(usize),
+}
+
+impl LogSize {
+    pub(super) fn limit(self, redb_len: u64) -> usize {
+        const LEAST: u64 = 512 << 10;
+        match self {
+            Self::Fixed(bytes) => bytes,
+            Self::UpTo(bytes) => redb_len.max(LEAST).min(bytes as u64) as usize,
+        }
+    }
+}
+
 /// `Options` documents these for users.
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
@@ -23,22 +42,33 @@ pub struct Settings {
     pub exclusive: bool,
     /// Whether commits return before they are durable. This keeps other processes out too.
     pub relaxed: bool,
-    /// Whether each commit stores redb's map of free pages, which a recovery otherwise rebuilds.
-    pub quick_recovery: bool,
+    /// Whether the handle takes turns with other writers.
+    pub shared: bool,
+    pub log_size: LogSize,
     /// How long to wait for another writer.
     pub busy_timeout: Duration,
     /// How long a commit or a compaction waits for readers, if not `busy_timeout`.
     pub reader_timeout: Option<Duration>,
     pub on_fork: OnFork,
-    /// The bytes of redb's cache of pages.
+    /// The bytes of redb's cache of pages. A checkpoint has a second one.
     pub page_cache: usize,
 }
 
 impl Settings {
-    /// Whether other processes may read while this or another handle writes.
-    pub(super) fn is_shared(&self) -> bool {
+    /// Whether another handle may write while this one reads, or read while it writes.
+    pub(super) fn admits_others(&self) -> bool {
         let has_range_locks = cfg!(any(target_os = "linux", target_vendor = "apple", windows));
         has_range_locks && !self.exclusive && !self.relaxed
+    }
+
+    /// Whether the handle writes, and other handles may too.
+    pub(super) fn takes_turns(&self) -> bool {
+        self.access == Access::ReadWrite && self.shared && self.admits_others()
+    }
+
+    /// Whether no other handle can commit while this one is open.
+    pub(super) fn keeps_writers_out(&self) -> bool {
+        !self.admits_others() || (self.access == Access::ReadWrite && !self.shared)
     }
 
     /// How long any other call waits for the header lock.
@@ -53,9 +83,8 @@ impl Settings {
     pub(super) fn redb_builder(&self) -> redb::Builder {
         let mut builder = redb::Builder::new();
         builder.set_cache_size(self.page_cache);
-        if self.is_shared() {
-            builder.set_concurrency_mode(redb::ConcurrencyMode::SingleWriter);
-        }
+        // Even a handle that admits no others reads beside its own checkpoints.
+        builder.set_concurrency_mode(redb::ConcurrencyMode::SingleWriter);
         builder
     }
 }

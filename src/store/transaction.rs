@@ -1,232 +1,41 @@
-//! Snapshots and the write transaction: get, put, remove and commit of numbered values.
+//! The write transaction: get, put and remove of numbered values, and the commit.
 //!
-//! # The commit
+//! A transaction gathers entries for the log in memory. Its commit appends them to the file as one
+//! record, syncs, and then adds them to the log in memory, where the handle's next snapshot finds
+//! them. If they outgrow the room that the log has left, the transaction becomes a
+//! [checkpoint](super::checkpoint) instead, and goes on in redb.
 //!
-//! A transaction's pages are free ones, which redb may write at any time without harm. The header
-//! has two commit slots, and a flag says which is the primary. The modes differ in the order of
-//! the last writes:
-//!
-//! | the first of these that holds | writes and syncs |
+//! | a commit that | writes |
 //! | --- | --- |
-//! | `relaxed`, and not [`Durability::Immediate`] | none: the new root stays in memory |
-//! | readers are let in, or `quick_recovery` | pages and spare slot; sync; flip the flag; sync (*durable*); clear the mark (*visible*) |
-//! | otherwise | pages, spare slot and flag, in any order; sync (*durable*) |
-//!
-//! redb chooses the order, from the concurrency mode that `Settings::redb_builder` gives it and
-//! from `set_quick_repair` in [`Writer::new`].
-//!
-//! In the second, *two-phase* order the primary slot always names a whole commit, so a reader in
-//! another process can follow it. The flip also marks the commit as unsynced, and a last write of
-//! the header clears that mark. Until then readers take the commit before, so that none sees what
-//! a loss of power could still undo. In the third, *one-phase* order a crash may leave the primary
-//! naming pages that were never written. The repair finds that out by their checksums, and goes
-//! back to the other slot.
-//!
-//! The pages that a commit replaces become free once no snapshot of an earlier commit is open.
+//! | has changed nothing | nothing |
+//! | is `relaxed`, or has no file | nothing: its entries wait in memory for a sync or a checkpoint |
+//! | fits the log | one record, with one sync |
+//! | does not | a checkpoint, with the log's commits and its own |
 //!
 //! # Failures
 //!
 //! | [`Writer::commit`] gives | the transaction | the handle |
 //! | --- | --- | --- |
-//! | [`Error::Busy`]: a stopped reader has the header lock | is rolled back | stays usable |
-//! | [`Error::CommitUnknown`]: redb failed part-way | is stored whole or not at all | must be reopened |
-//! | any other error: redb's commit had not begun | is rolled back | stays usable |
+//! | [`Error::CommitUnknown`]: the record or redb's commit failed part-way | is stored whole or not at all | must be reopened to write |
+//! | any other error | is rolled back | stays usable |
+//!
+//! Earlier commits are safe in either case.
 
-use std::ops::{Bound, Range};
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, Mutex};
+use std::borrow::Cow;
 
-use redb::{ReadableTable, ReadableTableMetadata, TableDefinition};
-
-use super::file::DatabaseFile;
+use super::checkpoint::Checkpoint;
+use super::file::{Format, Medium};
 use super::frame::{self, Address, HEAD_NUMBER};
-use super::guard::{Guarded, guarded};
-use super::settings::Settings;
+use super::latest::Turn;
+use super::log::{Entries, Layers};
+use super::roles::keep_out_first_release;
+use super::snapshot::{self, Reader};
 use crate::error::{Error, Result};
-use crate::sync::lock;
+use crate::sync::{lock, read, write};
 
-/// The one table, from a frame's number to the frame.
-const NODES: TableDefinition<u64, &[u8]> = TableDefinition::new("nodes");
-
-/// What a store shares with its write transaction.
-pub(super) struct StoreState {
-    pub file: DatabaseFile,
-    pub settings: Settings,
-    /// Held during each commit. Whoever else holds it sees a whole commit on the disk.
-    pub commit_mutex: Mutex<()>,
-    /// Whether the latest commit was a relaxed one.
-    pub has_unsynced_commits: AtomicBool,
-    /// Whether a [`Writer`] exists. It may outlast redb's transaction, which ends in the commit.
-    pub has_writer: AtomicBool,
-}
-
-impl StoreState {
-    pub fn new(file: DatabaseFile, settings: Settings) -> Self {
-        Self {
-            file,
-            settings,
-            commit_mutex: Mutex::new(()),
-            has_unsynced_commits: AtomicBool::new(false),
-            has_writer: AtomicBool::new(false),
-        }
-    }
-}
-
-/// A snapshot: one committed state.
-pub struct Reader(redb::ReadOnlyTable<u64, &'static [u8]>);
-
-impl Reader {
-    pub(super) fn new(transaction: &redb::ReadTransaction) -> Result<Self, redb::Error> {
-        Ok(Self(transaction.open_table(NODES)?))
-    }
-
-    /// Verifies the frame of this number, and gives its address and its body to `decode`.
-    pub fn get<T>(
-        &self,
-        number: u64,
-        decode: impl FnOnce(Address, &[u8]) -> Result<T>,
-    ) -> Result<T> {
-        decode_frame(number, guarded(|| Ok(self.0.get(number)?))?, decode)
-    }
-
-    /// How many values are stored.
-    pub fn len(&self) -> Result<u64> {
-        guarded(|| Ok(self.0.len()?))
-    }
-}
-
-/// Puts and removals that wait to be handed to redb. A number is put once at most, and a removal
-/// wins over a put.
-#[derive(Default)]
-pub struct Batch {
-    /// The frames of all puts, one after another.
-    frames: Vec<u8>,
-    puts: Vec<Put>,
-    removals: Vec<u64>,
-}
-
-struct Put {
-    number: u64,
-    /// Where the frame is in [`Batch::frames`].
-    frame: Range<usize>,
-}
-
-impl Batch {
-    /// Adds a value whose body `write` appends.
-    pub fn put(&mut self, address: Address, write: impl FnOnce(&mut Vec<u8>)) {
-        self.put_as(Some(address.number), address.version, write);
-    }
-
-    /// As [`put`](Self::put), for a value that may have no number yet. Returns its address.
-    pub fn put_as(
-        &mut self,
-        number: Option<u64>,
-        version: u64,
-        write: impl FnOnce(&mut Vec<u8>),
-    ) -> Address {
-        let start = self.frames.len();
-        let number = frame::append(&mut self.frames, number, version, write);
-        self.puts.push(Put { number, frame: start..self.frames.len() });
-        Address { number, version }
-    }
-
-    pub fn remove(&mut self, number: u64) {
-        debug_assert_ne!(number, HEAD_NUMBER, "the head is never removed");
-        self.removals.push(number);
-    }
-
-    /// Whether it is large enough to hand over.
-    pub fn is_full(&self) -> bool {
-        const FULL_BYTES: usize = 256 << 10;
-        self.frames.len() + size_of_val(&self.removals[..]) > FULL_BYTES
-    }
-
-    fn is_empty(&self) -> bool {
-        self.puts.is_empty() && self.removals.is_empty()
-    }
-
-    fn clear(&mut self) {
-        self.frames.clear();
-        self.puts.clear();
-        self.removals.clear();
-    }
-}
-
-/// The one write transaction. Dropping it rolls back what is not committed, and lets the next
-/// begin.
-pub struct Writer {
-    /// `None` once a commit has been tried.
-    transaction: Option<Guarded<redb::WriteTransaction>>,
-    state: Arc<StoreState>,
-}
-
-impl Writer {
-    pub(super) fn new(mut transaction: redb::WriteTransaction, state: Arc<StoreState>) -> Self {
-        transaction.set_quick_repair(state.settings.quick_recovery);
-        Self { transaction: Some(Guarded::new(transaction)), state }
-    }
-
-    fn transaction(&self) -> Result<&redb::WriteTransaction> {
-        self.transaction.as_deref().ok_or(Error::TransactionFailed)
-    }
-
-    /// As [`Reader::get`]. It sees the batches that have been applied.
-    pub fn get<T>(
-        &self,
-        number: u64,
-        decode: impl FnOnce(Address, &[u8]) -> Result<T>,
-    ) -> Result<T> {
-        let transaction = self.transaction()?;
-        let table = Guarded::new(guarded(|| Ok(transaction.open_table(NODES)?))?);
-        decode_frame(number, guarded(|| Ok(table.get(number)?))?, decode)
-    }
-
-    /// Hands a batch to redb and empties it.
-    pub fn apply(&mut self, batch: &mut Batch) -> Result<()> {
-        if batch.is_empty() {
-            return Ok(());
-        }
-        batch.puts.sort_by_key(|put| put.number);
-        let transaction = self.transaction()?;
-        guarded(|| {
-            let mut table = transaction.open_table(NODES)?;
-            // Small and large frames are numbered apart, and each kind grows at its own end.
-            let small_count = batch.puts.partition_point(|put| put.number < frame::LARGE);
-            let (small, large) = batch.puts.split_at(small_count);
-            insert_sorted(&mut table, &batch.frames, small, frame::LARGE - 1)?;
-            insert_sorted(&mut table, &batch.frames, large, u64::MAX)?;
-            for number in &batch.removals {
-                table.remove(number)?;
-            }
-            Ok(())
-        })?;
-        batch.clear();
-        Ok(())
-    }
-
-    /// Commits, as the module's comment describes.
-    pub fn commit(&mut self, durability: Durability) -> Result<()> {
-        let mut transaction = self.transaction.take().ok_or(Error::TransactionFailed)?;
-        let state = &*self.state;
-        let is_relaxed = state.settings.relaxed && durability == Durability::AsConfigured;
-        if is_relaxed {
-            guarded(|| Ok(transaction.set_durability(redb::Durability::None)?))?;
-        }
-        let _permit = state.settings.is_shared().then(|| state.file.begin_commit()).transpose()?;
-        let _committing = lock(&state.commit_mutex);
-        guarded(|| Ok(transaction.into_inner().commit()?))
-            .map_err(|cause| Error::CommitUnknown(cause.into()))?;
-        state.has_unsynced_commits.store(is_relaxed, SeqCst);
-        Ok(())
-    }
-}
-
-impl Drop for Writer {
-    fn drop(&mut self) {
-        self.transaction = None;
-        self.state.has_writer.store(false, SeqCst);
-    }
-}
+/// A transaction whose bulk merges have written more than this becomes a checkpoint. Their nodes are
+/// whole ones, which the log would only make it write twice.
+const MAX_LOGGED_BULK_BYTES: usize = 256 << 10;
 
 /// Whether a commit waits for the disk.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -237,55 +46,230 @@ pub enum Durability {
     Immediate,
 }
 
-/// Inserts puts that are sorted by number, and whose kind of frame has numbers up to `greatest`.
-///
-/// Those beyond the last stored number of their kind are appended through a cursor, which is faster
-/// than inserting them, and fills pages.
-fn insert_sorted(
-    table: &mut redb::Table<u64, &[u8]>,
-    frames: &[u8],
-    puts: &[Put],
-    greatest: u64,
-) -> Result<(), redb::Error> {
-    /// Fewer puts than this are not worth finding the last stored number for.
-    const LEAST_FOR_CURSOR: usize = 4;
-    debug_assert!(puts.is_sorted_by_key(|put| put.number));
-    debug_assert!(puts.last().is_none_or(|put| put.number <= greatest));
-    let mut inserted_count = puts.len();
-    if puts.len() >= LEAST_FOR_CURSOR {
-        let last_entry = table.range(..=greatest)?.next_back().transpose()?;
-        let last_stored = last_entry.map(|(number, _)| number.value());
-        inserted_count = puts.partition_point(|put| Some(put.number) <= last_stored);
-    }
-    let (inserted, appended) = puts.split_at(inserted_count);
-    for put in inserted {
-        table.insert(put.number, &frames[put.frame.clone()])?;
-    }
-    if !appended.is_empty() {
-        let mut cursor = table.upper_bound_mut(Bound::Included(greatest))?;
-        for put in appended {
-            cursor.insert_before(put.number, &frames[put.frame.clone()])?;
-        }
-        cursor.close()?;
-    }
-    Ok(())
+/// The one write transaction. Dropping it rolls back what is not committed, and lets the next begin.
+pub struct Writer {
+    // Declared before `turn`, since a checkpoint must end before another writer begins.
+    target: Target,
+    /// The address and the body of the head that the transaction began with.
+    old_head: (Address, Vec<u8>),
+    next_version: u64,
+    turn: Turn,
 }
 
-/// Verifies and decodes what the table has under `number`. A report of damage names that number.
-fn decode_frame<T>(
-    number: u64,
-    value: Option<redb::AccessGuard<&[u8]>>,
-    decode: impl FnOnce(Address, &[u8]) -> Result<T>,
-) -> Result<T> {
-    let value = value.ok_or_else(|| Error::damaged(format_args!("node {number} is missing")))?;
-    let decoded = frame::parse(guarded(|| Ok(value.value()))?).and_then(|(address, body)| {
-        if address.number != number {
-            return Err(Error::damaged("another node stands in its place"));
+/// Where the transaction's writes go.
+enum Target {
+    Log(Logging),
+    Table(Box<Checkpoint>),
+    /// A commit has been tried.
+    Nowhere,
+}
+
+struct Logging {
+    snapshot: Reader,
+    pending: Entries,
+    /// What `pending` may cost before the log is full.
+    room: usize,
+    bulk_bytes: usize,
+    /// For encoding one body.
+    scratch: Vec<u8>,
+}
+
+impl Logging {
+    fn depth(&self, version: u64) -> Option<u8> {
+        if version <= self.snapshot.table.version {
+            return None;
         }
-        decode(address, body)
-    });
-    decoded.map_err(|error| match error {
-        Error::Damaged(what) => Error::Damaged(format!("node {number}: {what}")),
-        other => other,
-    })
+        self.pending.depth(version).or_else(|| read(&self.snapshot.log).depth(version))
+    }
+}
+
+impl Writer {
+    pub(super) fn new(turn: Turn, snapshot: Reader) -> Result<Self> {
+        let head = snapshot.head();
+        let old_head = (head, snapshot.get(head, |body| Ok(body.to_vec()))?);
+        let room = {
+            let log_file = lock(&turn.log_file);
+            let used = read(&snapshot.log).cost() + log_file.overhead();
+            turn.settings.log_size.limit(log_file.redb_len()).saturating_sub(used)
+        };
+        let pending = Entries::following(head.version);
+        let logging = Logging { snapshot, pending, room, bulk_bytes: 0, scratch: Vec::new() };
+        Ok(Self { target: Target::Log(logging), old_head, next_version: head.version + 1, turn })
+    }
+
+    /// The address and the body of the head that the transaction began with.
+    pub fn old_head(&self) -> (Address, &[u8]) {
+        (self.old_head.0, &self.old_head.1)
+    }
+
+    /// The versions from this one on are the transaction's own, and those below are committed.
+    pub fn first_version(&self) -> u64 {
+        self.old_head.0.version + 1
+    }
+
+    /// Whether the transaction has given out any version.
+    pub fn has_put(&self) -> bool {
+        self.next_version > self.first_version()
+    }
+
+    /// The verified body at an address, be it committed or put by this transaction.
+    pub fn get(&mut self, address: Address) -> Result<Vec<u8>> {
+        match &mut self.target {
+            Target::Log(Logging { snapshot, pending, .. }) => {
+                let recipe = Layers(&[pending, &read(&snapshot.log)]).recipe(address)?;
+                let mut body = Vec::new();
+                snapshot::make(&snapshot.table, &recipe, &mut body)?;
+                Ok(body)
+            }
+            Target::Table(checkpoint) => checkpoint.table.get(address, |body| Ok(body.to_vec())),
+            Target::Nowhere => Err(Error::TransactionFailed),
+        }
+    }
+
+    /// Stores the body that `write` appends under the next version, for a value that may have no
+    /// number yet. Returns its address.
+    pub fn put(
+        &mut self,
+        number: Option<u64>,
+        write: impl FnOnce(&mut Vec<u8>),
+    ) -> Result<Address> {
+        let version = self.next_version;
+        self.next_version += 1;
+        match &mut self.target {
+            Target::Log(Logging { pending, scratch, .. }) => {
+                scratch.clear();
+                write(scratch);
+                let number = number.unwrap_or(frame::new_number(version, scratch.len()));
+                pending.push_image(number, scratch);
+                self.checkpoint_if_full()?;
+                Ok(Address { number, version })
+            }
+            Target::Table(checkpoint) => checkpoint.table.put_with(number, version, write),
+            Target::Nowhere => Err(Error::TransactionFailed),
+        }
+    }
+
+    /// As [`put`](Self::put), for a new value that is one of many.
+    pub fn put_in_bulk(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> Result<Address> {
+        let address = self.put(None, write)?;
+        if self.turn.file.medium() == Medium::Disk
+            && !self.turn.settings.relaxed
+            && let Target::Log(logging) = &mut self.target
+        {
+            logging.bulk_bytes += logging.scratch.len();
+            self.checkpoint_if_full()?;
+        }
+        Ok(address)
+    }
+
+    /// Whether the writes still go to the log, so that deltas are of any use.
+    pub fn is_logging(&self) -> bool {
+        matches!(self.target, Target::Log(_))
+    }
+
+    /// The number that a new value with a body of this length gets, if it is the next to be put.
+    pub fn next_number(&self, body_len: usize) -> u64 {
+        frame::new_number(self.next_version, body_len)
+    }
+
+    /// Stores a value as its difference from the one at `base`, under the next version. It gives
+    /// `None` if that cannot be done, and the caller must then [`put`](Self::put) it whole.
+    pub fn put_delta(
+        &mut self,
+        number: u64,
+        base: Address,
+        delta: &[u8],
+    ) -> Result<Option<Address>> {
+        let Target::Log(logging) = &mut self.target else { return Ok(None) };
+        let depth = logging.depth(base.version);
+        // Only a damaged file has a node of a version that is yet to be given out.
+        if !Entries::admits_delta(depth) || base.version >= self.next_version {
+            return Ok(None);
+        }
+        let address = Address { number, version: self.next_version };
+        self.next_version += 1;
+        logging.pending.push_delta(number, base, depth, delta);
+        self.checkpoint_if_full()?;
+        Ok(Some(address))
+    }
+
+    /// Removes a value. Its number is never used again.
+    pub fn remove(&mut self, number: u64) -> Result<()> {
+        match &mut self.target {
+            Target::Log(logging) => {
+                logging.pending.push_removal(number);
+                self.checkpoint_if_full()
+            }
+            Target::Table(checkpoint) => checkpoint.table.remove(number),
+            Target::Nowhere => Err(Error::TransactionFailed),
+        }
+    }
+
+    fn checkpoint_if_full(&mut self) -> Result<()> {
+        match &self.target {
+            Target::Log(Logging { pending, room, bulk_bytes, .. })
+                if pending.cost() > *room || *bulk_bytes > MAX_LOGGED_BULK_BYTES =>
+            {
+                self.become_checkpoint()
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn become_checkpoint(&mut self) -> Result<()> {
+        if let Target::Log(Logging { snapshot, pending, .. }) = &self.target {
+            self.target = Target::Table(Checkpoint::begin(&self.turn, snapshot, pending)?.into());
+        }
+        Ok(())
+    }
+
+    /// Writes the head and commits, as the module's comment describes. The head takes the highest
+    /// version, which tells the next transaction where to go on.
+    pub fn commit(&mut self, head: &[u8], durability: Durability) -> Result<()> {
+        let is_unchanged = head == self.old_head.1
+            && matches!(&self.target, Target::Log(logging) if logging.pending.is_empty());
+        if !is_unchanged {
+            self.put(Some(HEAD_NUMBER), |out| out.extend_from_slice(head))?;
+        }
+        match std::mem::replace(&mut self.target, Target::Nowhere) {
+            Target::Log(logging) => self.commit_to_log(&logging, durability),
+            Target::Table(checkpoint) => checkpoint.commit(&self.turn, self.next_version - 1),
+            Target::Nowhere => Err(Error::TransactionFailed),
+        }
+    }
+
+    fn commit_to_log(&self, logging: &Logging, durability: Durability) -> Result<()> {
+        let Logging { snapshot, pending, .. } = logging;
+        let must_wait = !self.turn.settings.relaxed || durability == Durability::Immediate;
+        if must_wait && self.turn.file.medium() == Medium::Disk {
+            let mut log_file = lock(&self.turn.log_file);
+            // Relaxed commits that are waiting share one record with this one.
+            let payload = match &read(&snapshot.log).bytes()[log_file.payload_len()..] {
+                [] => Cow::Borrowed(pending.bytes()),
+                unsynced => Cow::Owned([unsynced, pending.bytes()].concat()),
+            };
+            if !payload.is_empty() {
+                if log_file.format() == Format::First {
+                    keep_out_first_release(&self.turn.file, &self.turn.settings)?;
+                }
+                log_file.make_placement_certain()?;
+                log_file.migrate()?;
+                self.turn.conclude(log_file.append(&payload))?;
+            }
+        }
+        write(&snapshot.log).append(pending);
+        Ok(())
+    }
+
+    /// In place of any change: moves the log into redb, if it has any commits. Returns the turn.
+    pub(super) fn checkpoint(mut self) -> Result<Turn> {
+        debug_assert!(!self.has_put());
+        if matches!(&self.target, Target::Log(logging) if !read(&logging.snapshot.log).is_empty()) {
+            self.become_checkpoint()?;
+        }
+        if let Target::Table(checkpoint) = std::mem::replace(&mut self.target, Target::Nowhere) {
+            checkpoint.commit(&self.turn, self.old_head.0.version)?;
+        }
+        Ok(self.turn)
+    }
 }

@@ -106,7 +106,6 @@ impl<'a> TreeBuilder<'a> {
             }
             self.write_all_waiting(height)?;
         }
-        self.pager.apply_batch()?;
         tree.collapse_root(self.pager)?;
         Ok(tree)
     }

@@ -18,10 +18,9 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::Node;
-use super::encoding::NodeHeader;
 use super::row::INLINE_WORDS;
 use crate::geometry::LANES;
-use crate::store::frame::PAGE_BODY;
+use crate::store::frame::{NodeHeader, PAGE_BODY};
 use crate::store::packing::Span;
 
 /// The most rows in a leaf. It is part of the file format.

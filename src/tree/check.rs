@@ -78,7 +78,6 @@ mod tests {
     use fastrand::Rng;
 
     use super::*;
-    use crate::store::Batch;
     use crate::store::frame::Address;
     use crate::tree::Node;
     use crate::tree::testing::{
@@ -168,12 +167,10 @@ mod tests {
                 let built = store.build(&model);
                 let snapshot = store.begin_read();
                 let victim = rng.choice(addresses_of(&built, &snapshot)).unwrap();
-                let mut body = snapshot.read(victim.number, |_, body| Ok(body.to_vec())).unwrap();
+                let mut body = snapshot.read(victim, |body| Ok(body.to_vec())).unwrap();
                 let byte = rng.usize(..body.len());
                 body[byte] ^= rng.u8(1..);
-                let mut batch = Batch::default();
-                batch.put(victim, |out| out.extend_from_slice(&body));
-                store.storage.store.commit_batch(&mut batch).unwrap();
+                store.storage.store.overwrite(|table| table.put(victim, &body)).unwrap();
                 store.storage.cache.clear();
 
                 let root = built.root.as_ref().map(|link| Link::stored(link.address));

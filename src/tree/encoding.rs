@@ -26,36 +26,12 @@ use super::{Node, RowLayout};
 use crate::error::{Error, Result};
 use crate::geometry::sphere;
 use crate::store::codec::ByteReader;
-use crate::store::frame::Address;
+use crate::store::frame::{Address, NodeHeader};
 use crate::store::packing::{pack, unpack};
 
 /// Even with two children to a branch, this height holds as many rows as a `u64` can count. The
 /// limit bounds the depth of every recursion over a tree.
 const MAX_HEIGHT: u8 = 64;
-
-/// What an encoded node starts with.
-#[derive(Clone, Copy)]
-pub(super) struct NodeHeader {
-    pub height: u8,
-    pub rows: u16,
-    pub tag: u32,
-}
-
-impl NodeHeader {
-    pub const BYTES: usize = size_of::<u8>() + size_of::<u16>() + size_of::<u32>();
-
-    fn write(self, out: &mut Vec<u8>) {
-        out.push(self.height);
-        out.extend_from_slice(&self.rows.to_le_bytes());
-        out.extend_from_slice(&self.tag.to_le_bytes());
-    }
-
-    pub fn from_bytes(bytes: [u8; Self::BYTES]) -> Self {
-        let [height, rows_low, rows_high, tag @ ..] = bytes;
-        let rows = u16::from_le_bytes([rows_low, rows_high]);
-        Self { height, rows, tag: u32::from_le_bytes(tag) }
-    }
-}
 
 impl Node {
     /// Appends the bytes of this node, whose children must have been written.
@@ -119,7 +95,7 @@ impl Node {
         Ok(node)
     }
 
-    fn encoded_columns(&self) -> Range<usize> {
+    pub(super) fn encoded_columns(&self) -> Range<usize> {
         if self.is_leaf() { self.layout.stored_columns() } else { 0..self.layout.branch_width() }
     }
 

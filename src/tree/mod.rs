@@ -44,7 +44,7 @@
 //! | reading | [`cursor`] in key order; [`lanes`] and [`blocks`] for spatial searches; [`diff`] |
 //! | changing | [`update`] for one row; [`merge`] and [`build`] for many |
 //! | the size of nodes | [`capacity`] says when to split or merge, and [`cut`] says where |
-//! | the store | [`storage`], [`pager`], [`cache`], [`writeback`], [`encoding`], [`addresses`] |
+//! | the store | [`storage`], [`pager`], [`cache`], [`writeback`], [`encoding`], [`delta`], [`addresses`] |
 //! | sorting | [`sort`] and [`sorted`] beyond memory; [`radix`] within it |
 //! | damage | [`check`], [`salvage`] |
 //!
@@ -65,6 +65,7 @@ mod check;
 mod columns;
 mod cursor;
 mod cut;
+mod delta;
 mod diff;
 mod encoding;
 mod lanes;
@@ -165,7 +166,6 @@ impl Tree {
     pub fn flush(&mut self, pager: &Pager) -> Result<TreeRoot> {
         let Some(root) = &mut self.root else { return Ok(TreeRoot::default()) };
         pager.write_subtree(root, AfterWrite::Cache)?;
-        pager.apply_batch()?;
         debug_assert!(!root.is_dirty(), "a flushed root has a version");
         Ok(TreeRoot { root: root.address, len: self.len })
     }

@@ -12,6 +12,7 @@ use super::blobs::Blobs;
 use super::blocks::LeafBlocks;
 use super::cache::LinkCharge;
 use super::columns::ColumnTable;
+use super::delta::Origin;
 use super::link::Link;
 use super::summary::NodeSummary;
 use super::{Row, RowLayout};
@@ -50,6 +51,8 @@ pub struct Node {
     /// [`is_overfull`](Self::is_overfull) bounds the encoded size. Empty if not yet measured.
     pub(super) spans: Vec<Span>,
     pub(super) charge: LinkCharge,
+    /// In a dirty node, what it was copied from, if the log may take the difference.
+    pub(super) origin: Option<Origin>,
 }
 
 /// Whether [`Node::rows_before`] counts the rows whose key equals the one that is sought.
@@ -73,6 +76,7 @@ impl Node {
             blobs: Blobs::default(),
             spans: Vec::new(),
             charge: LinkCharge::default(),
+            origin: None,
         }
     }
 
@@ -216,6 +220,7 @@ impl Node {
         let mut front = Self::new(self.layout, self.height);
         front.append_rows(self, 0..len);
         front.refresh_weighted();
+        front.origin.clone_from(&self.origin);
         self.remove_rows(0..len);
         self.spans.clear();
         front

@@ -3,7 +3,7 @@
 //!
 //! # Numbers and versions
 //!
-//! The store is one table of values by *number*, with atomic commits and snapshots of its own. A
+//! The store is one map of values by *number*, with atomic commits and snapshots of its own. A
 //! node keeps its number for life, so a change overwrites it, and it is the store that goes on
 //! showing the old value to older snapshots.
 //!
@@ -17,7 +17,7 @@
 //! ```text
 //! 1. the link itself     holds the node if it is dirty or directly linked     no lock
 //! 2. the cache           by version, shared by all snapshots                  a short lock
-//! 3. the store           by number: verified, decoded, and put in the cache
+//! 3. the store           by address: verified, decoded, and put in the cache
 //! ```
 //!
 //! A node that is missing, of another version, of another tree or at the wrong height is reported
@@ -30,7 +30,7 @@ use super::link::Link;
 use super::writeback::WriteState;
 use super::{Node, NodeRef, RowLayout, Storage};
 use crate::error::{Error, Result};
-use crate::store::frame::Address;
+use crate::store::frame::{Address, naming_node};
 use crate::store::{Reader, Writer};
 
 /// The access of one snapshot or one write transaction to the nodes of all trees.
@@ -57,26 +57,32 @@ impl Pager {
         Ok(Self { access, dirty_bytes: AtomicUsize::new(0), storage })
     }
 
-    /// Takes over the store's write transaction. `first_version` must be above every stored
-    /// version.
-    pub fn writing(storage: Arc<Storage>, writer: Writer, first_version: u64) -> Self {
-        let state = WriteState::new(writer, first_version);
+    /// Takes over the store's write transaction.
+    pub fn writing(storage: Arc<Storage>, writer: Writer) -> Self {
+        let state = WriteState::new(writer);
         let access = StoreAccess::Transaction(Box::new(Mutex::new(Some(state))));
         Self { access, dirty_bytes: AtomicUsize::new(0), storage }
     }
 
     /// Reads a value from the store, past the cache. A transaction sees what it has written.
-    pub fn read<T>(
-        &self,
-        number: u64,
-        decode: impl FnOnce(Address, &[u8]) -> Result<T>,
-    ) -> Result<T> {
+    pub fn read<T>(&self, address: Address, decode: impl FnOnce(&[u8]) -> Result<T>) -> Result<T> {
         match &self.access {
-            StoreAccess::Snapshot(reader) => reader.get(number, decode),
+            StoreAccess::Snapshot(reader) => reader.get(address, decode),
             StoreAccess::Transaction(_) => {
                 // A copy is decoded, so that other threads need not wait for the lock meanwhile.
-                let (address, body) = self.with_write_state(|state| state.read_copy(number))?;
-                decode(address, &body)
+                let body = self.with_write_state(|state| state.writer.get(address));
+                body.and_then(|body| decode(&body))
+                    .map_err(|error| naming_node(address.number, error))
+            }
+        }
+    }
+
+    /// The address of the head that a snapshot shows, or that a transaction began with.
+    pub fn head(&self) -> Result<Address> {
+        match &self.access {
+            StoreAccess::Snapshot(reader) => Ok(reader.head()),
+            StoreAccess::Transaction(_) => {
+                self.with_write_state(|state| Ok(state.writer.old_head().0))
             }
         }
     }
@@ -91,12 +97,7 @@ impl Pager {
 
     /// Reads a node from the store, past the cache. Returns it with its encoded size.
     pub(super) fn read_node(&self, address: Address, layout: RowLayout) -> Result<(Node, usize)> {
-        self.read(address.number, |found, body| {
-            if found != address {
-                return Err(Error::damaged("it is not the version that its parent names"));
-            }
-            Ok((Node::decode(layout, body)?, body.len()))
-        })
+        self.read(address, |body| Ok((Node::decode(layout, body)?, body.len())))
     }
 
     /// The node behind a link, which is left as it is. `height` is the height that the node must

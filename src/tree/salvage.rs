@@ -21,12 +21,11 @@
 
 use rustc_hash::FxHashSet;
 
-use super::encoding::NodeHeader;
 use super::node::LEAF_HEIGHT;
 use super::summary::NodeSummary;
 use super::{Node, RowLayout, Tree};
 use crate::error::Result;
-use crate::store::frame::{Address, HEAD_NUMBER};
+use crate::store::frame::{Address, HEAD_NUMBER, NodeHeader};
 use crate::store::{FoundFrame, SalvageScan};
 
 /// The readable leaves of a tree in a damaged file.
@@ -111,7 +110,7 @@ fn find_orphans(scan: &SalvageScan, tag: u32, mut seen: FxHashSet<u64>) -> Vec<A
 impl RowLayout {
     /// Reads a node of this layout from a damaged file.
     pub fn salvage(self, scan: &SalvageScan, address: Address) -> Result<Node> {
-        scan.get(address, |_, body| Node::decode(self, body))
+        scan.get(address, |body| Node::decode(self, body))
     }
 
     /// The tag of the tree that a frame belongs to, if the frame is a leaf.

@@ -1,36 +1,35 @@
 //! How the nodes that a transaction changes reach the store.
 //!
 //! [`pager`](super::pager) explains numbers and versions, and [`link`](super::link) the states of a
-//! link. A node passes through four steps:
+//! link. A node passes through three steps:
 //!
 //! ```text
-//!        make_dirty          write_subtree           apply_batch                commit
-//! stored ---------> dirty, ---------------> encoded ------------> in the store's ------> durable,
-//!                   in memory               in the batch          open transaction       visible
+//!        make_dirty          write_subtree                    commit
+//! stored ---------> dirty, ---------------> in the store's ----------> durable,
+//!                   in memory               open transaction           visible
 //! ```
 //!
 //! 1. **Copy.** [`Pager::make_dirty`] gives the transaction a copy of its own, and sets the version
-//!    in the parent's link to 0. Readers keep the original. Later changes happen in place, so a
-//!    node is copied once however often it changes. The parent must be dirty already, and so the
-//!    dirty nodes of a tree always hang together from its root.
-//! 2. **Encode.** [`Tree::flush`](super::Tree::flush) calls [`Pager::write_subtree`], which encodes
-//!    the dirty nodes into a batch in memory. Children go first, since a parent records their new
-//!    addresses. Each node takes the next version. It keeps its number, or gets one if it is new.
-//!    It is then clean, and enters the cache under its new version.
-//! 3. **Apply.** The batch is handed to the store's write transaction: when it is full, at the end
-//!    of a flush, and before any read from the store, which might be of a node in the batch.
-//!    Nothing is durable yet, and no snapshot sees it.
-//! 4. **Commit.** [`Pager::commit`] writes the *head*, the value from which all roots are found,
+//!    in the parent's link to 0. Readers keep the original, and the copy remembers it as its
+//!    *origin*. Later changes happen in place, so a node is copied once however often it changes.
+//!    The parent must be dirty already, and so the dirty nodes of a tree always hang together from
+//!    its root.
+//! 2. **Write.** [`Tree::flush`](super::Tree::flush) calls [`Pager::write_subtree`], which gives the
+//!    store each dirty node: as a [delta](super::delta) from its origin, or else whole. Children go
+//!    first, since a parent records their new addresses. Each node takes the next version. It keeps
+//!    its number, or gets one if it is new. It is then clean, and enters the cache under its new
+//!    version. A node that equals its origin is not written, and gets its old address back. Nothing
+//!    is durable yet, and no snapshot sees it.
+//! 3. **Commit.** [`Pager::commit`] writes the *head*, the value from which all roots are found,
 //!    and commits the store's transaction. This is the one atomic step. The pager knows no trees,
 //!    so its caller must have flushed each one that changed, and recorded its new root.
 //!
-//! Steps 2 and 3 also happen in mid-transaction, when the caller learns from
-//! [`Pager::take_flush_request`] that the dirty nodes have outgrown their budget. A node that
-//! changes after that starts again at step 1. A bulk merge skips step 1: its
-//! [builder](super::build) makes new nodes, and writes each at once without caching it.
+//! Step 2 also happens in mid-transaction, when the caller learns from
+//! [`Pager::take_flush_request`] that the dirty nodes have outgrown their budget. A node that changes
+//! after that starts again at step 1. A bulk merge skips step 1: its [builder](super::build) makes
+//! new nodes, and writes each at once without caching it.
 //!
-//! A node that leaves its tree goes to [`Pager::free`], which adds the removal of its number to the
-//! batch.
+//! A node that leaves its tree goes to [`Pager::free`], which removes its number from the store.
 //!
 //! # Keeping the cache right
 //!
@@ -50,13 +49,14 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::cache::LinkCharge;
+use super::delta::Origin;
 use super::link::{DIRTY_VERSION, Link, NO_NUMBER};
 use super::pager::StoreAccess;
 use super::{Cache, Node, Pager, RowLayout};
 use crate::error::{Error, Result};
 use crate::geometry::prefetch;
-use crate::store::frame::{Address, HEAD_NUMBER};
-use crate::store::{Batch, Durability, Writer};
+use crate::store::frame::Address;
+use crate::store::{Durability, Writer};
 use crate::sync::lock;
 
 /// From this many superseded versions on, a commit evicts them on another thread.
@@ -67,60 +67,53 @@ const MIN_PARALLEL_EVICTIONS: usize = 256;
 pub(super) enum AfterWrite {
     /// It enters the cache, since a node that has just changed is likely to be used again.
     Cache,
-    /// It leaves memory, so that a bulk merge does not push everything else out of the cache.
+    /// It is a new node of a bulk merge. It leaves memory, so that it does not push everything else
+    /// out of the cache.
     Discard,
 }
 
 /// What the pager of an open write transaction keeps.
 pub(super) struct WriteState {
-    writer: Writer,
-    /// Encoded nodes and removals that have not been handed to `writer` yet.
-    batch: Batch,
-    /// The versions from this one on are the transaction's own, and those below are committed.
-    first_version: u64,
-    next_version: u64,
+    pub writer: Writer,
     /// Committed versions that the transaction has replaced or freed.
     superseded: Vec<u64>,
+    /// For encoding one delta.
+    scratch: Vec<u8>,
 }
 
 impl WriteState {
-    pub fn new(writer: Writer, first_version: u64) -> Self {
-        debug_assert_ne!(first_version, DIRTY_VERSION);
-        Self {
-            writer,
-            batch: Batch::default(),
-            first_version,
-            next_version: first_version,
-            superseded: Vec::new(),
-        }
+    pub fn new(writer: Writer) -> Self {
+        Self { writer, superseded: Vec::new(), scratch: Vec::new() }
     }
 
-    /// The address and a copy of the body of a value, as this transaction has left it.
-    pub fn read_copy(&mut self, number: u64) -> Result<(Address, Vec<u8>)> {
-        self.apply_batch()?;
-        self.writer.get(number, |address, body| Ok((address, body.to_vec())))
-    }
-
-    fn apply_batch(&mut self) -> Result<()> {
-        self.writer.apply(&mut self.batch)
-    }
-
-    /// Encodes a node into the batch under the next version, and returns its new address.
-    fn put_node(&mut self, number: u64, node: &Node) -> Result<Address> {
-        let version = self.next_version;
-        self.next_version += 1;
-        // The store derives the number of a new node from this version.
+    /// Gives a node to the store, and returns its new address. If it is still the same as its
+    /// origin, that one's address is returned instead.
+    fn put_node(&mut self, number: u64, node: &Node, origin: Option<&Origin>) -> Result<Address> {
         let number = (number != NO_NUMBER).then_some(number);
-        let address = self.batch.put_as(number, version, |out| node.encode(out));
-        if self.batch.is_full() {
-            self.apply_batch()?;
+        if let Some(origin) = origin {
+            let delta_number = number.unwrap_or_else(|| {
+                // The store derives the number of a new node from its version and its size.
+                self.scratch.clear();
+                node.encode(&mut self.scratch);
+                self.writer.next_number(self.scratch.len())
+            });
+            self.scratch.clear();
+            let differs = node.encode_delta(&origin.node, &mut self.scratch);
+            if !differs && delta_number == origin.address.number {
+                return Ok(origin.address);
+            }
+            if let Some(address) =
+                self.writer.put_delta(delta_number, origin.address, &self.scratch)?
+            {
+                return Ok(address);
+            }
         }
-        Ok(address)
+        self.writer.put(number, |out| node.encode(out))
     }
 
     /// Notes that the transaction has no more use for one version of a node.
     fn supersede(&mut self, cache: &Cache, version: u64) {
-        if version >= self.first_version {
+        if version >= self.writer.first_version() {
             // No snapshot has seen this version, or ever will.
             cache.remove(version);
         } else if version != DIRTY_VERSION {
@@ -153,18 +146,29 @@ impl Pager {
         layout: RowLayout,
         height: Option<u8>,
     ) -> Result<&'a mut Node> {
+        let mut origin = None;
         if !link.is_dirty() {
             let node = self.load(link, layout, height)?;
             prefetch_for_copy(&node);
             self.count_as_dirty(&node);
-            self.with_write_state(|state| {
+            let is_logging = self.with_write_state(|state| {
                 state.supersede(&self.storage.cache, link.address.version);
-                Ok(())
+                Ok(state.writer.is_logging())
             })?;
+            if is_logging {
+                if !node.charge.is_charged() {
+                    // The origin outlasts its place in the cache, and no other budget has it.
+                    self.count_as_dirty(&node);
+                }
+                origin = Some(Origin { address: link.address, node: node.clone() });
+            }
             link.address.version = DIRTY_VERSION;
             link.node = node.into();
         }
         let node = Arc::make_mut(link.node.get_mut().ok_or(Error::TransactionFailed)?);
+        if origin.is_some() {
+            node.origin = origin;
+        }
         debug_assert_eq!(node.layout, layout);
         debug_assert!(height.is_none_or(|height| height == node.height));
         // A node that needed no copy may still be charged to the cache's budget for direct links.
@@ -200,12 +204,11 @@ impl Pager {
         }
         self.with_write_state(|state| {
             state.supersede(&self.storage.cache, address.version);
-            state.batch.remove(address.number);
-            Ok(())
+            state.writer.remove(address.number)
         })
     }
 
-    /// Step 2: encodes the dirty nodes at and below `link`, children first, and gives their links
+    /// Step 2: writes the dirty nodes at and below `link`, children first, and gives their links
     /// the new addresses. `after` is for the node of `link` itself, and those below are always
     /// cached.
     ///
@@ -215,16 +218,21 @@ impl Pager {
             return Ok(());
         }
         let mut node = link.node.take().ok_or(Error::TransactionFailed)?;
-        // A branch is about to get new addresses in its links, and a leaf to drop its spans. A leaf
-        // without spans needs no change, and so no copy if a clone of the tree shares it.
-        if !node.is_leaf() || !node.spans.is_empty() {
+        // A branch is about to get new addresses in its links, and a leaf to drop its spans and its
+        // origin. A leaf without those needs no change, and so no copy if a clone of the tree shares it.
+        let mut origin = None;
+        if !node.is_leaf() || !node.spans.is_empty() || node.origin.is_some() {
             let node = Arc::make_mut(&mut node);
             node.spans = Vec::new();
+            origin = node.origin.take();
             for child in &mut node.links {
                 self.write_subtree(child, AfterWrite::Cache)?;
             }
         }
-        link.address = self.with_write_state(|state| state.put_node(link.address.number, &node))?;
+        link.address = self.with_write_state(|state| match after {
+            AfterWrite::Cache => state.put_node(link.address.number, &node, origin.as_ref()),
+            AfterWrite::Discard => state.writer.put_in_bulk(|out| node.encode(out)),
+        })?;
         debug_assert!(!link.is_dirty());
         if after == AfterWrite::Cache {
             let cache = &self.storage.cache;
@@ -237,27 +245,18 @@ impl Pager {
         Ok(())
     }
 
-    /// Step 3: hands the waiting nodes and removals to the store's transaction.
-    pub(super) fn apply_batch(&self) -> Result<()> {
-        self.with_write_state(WriteState::apply_batch)
-    }
-
-    /// Step 4: writes the head and commits, which ends the transaction.
-    ///
-    /// The head takes the highest version, which tells the next transaction where to go on. If
-    /// writing it fails, the transaction is still open, and must be rolled back.
+    /// Step 3: writes the head and commits, which ends the transaction, also if it fails.
     pub fn commit(&self, head: &[u8], durability: Durability) -> Result<()> {
-        self.with_write_state(|state| {
-            let address = Address { number: HEAD_NUMBER, version: state.next_version };
-            state.batch.put(address, |out| out.extend_from_slice(head));
-            state.apply_batch()
-        })?;
-        let WriteState { mut writer, superseded, first_version, .. } =
+        let WriteState { mut writer, mut superseded, .. } =
             self.take_write_state().ok_or(Error::TransactionFailed)?;
+        if !writer.has_put() {
+            // Whatever became dirty has got its old address back.
+            superseded.clear();
+        }
         let cache = &self.storage.cache;
         let evict_superseded = || superseded.iter().for_each(|&version| cache.remove(version));
         let outcome = if superseded.len() < MIN_PARALLEL_EVICTIONS {
-            writer.commit(durability).inspect(|()| evict_superseded())
+            writer.commit(head, durability).inspect(|()| evict_superseded())
         } else {
             // Dropping many nodes takes about as long as the disk does, so the two overlap. If the
             // commit fails, the evicted nodes are merely read again.
@@ -265,10 +264,10 @@ impl Pager {
                 if std::thread::Builder::new().spawn_scoped(scope, evict_superseded).is_err() {
                     evict_superseded();
                 }
-                writer.commit(durability)
+                writer.commit(head, durability)
             })
         };
-        outcome.inspect_err(|_| cache.remove_versions_from(first_version))
+        outcome.inspect_err(|_| cache.remove_versions_from(writer.first_version()))
     }
 
     /// Ends the transaction without a commit. It does nothing if the transaction has ended.
@@ -276,9 +275,9 @@ impl Pager {
         // `state` holds the store's one writer until after the cache is clean, so the next
         // transaction cannot begin in time to meet these versions there.
         if let Some(state) = self.take_write_state()
-            && state.next_version > state.first_version
+            && state.writer.has_put()
         {
-            self.storage.cache.remove_versions_from(state.first_version);
+            self.storage.cache.remove_versions_from(state.writer.first_version());
         }
     }
 
@@ -364,7 +363,7 @@ mod tests {
         let mut tree = store.build(&model_of_ids(0..5000));
         let before = addresses_of(&tree, &store.begin_read());
         let pager = store.begin_write();
-        let first = pager.with_write_state(|state| Ok(state.first_version)).unwrap();
+        let first = pager.with_write_state(|state| Ok(state.writer.first_version())).unwrap();
         for value in 1..10 {
             tree.put(&pager, &[100, value], &[]).unwrap();
         }

@@ -7,7 +7,8 @@
 //! 4. The views are built anew, since they have heard of none of this.
 //!
 //! Where the load is small beside the collection, step 4 would cost more than all the rest saves.
-//! The changes are then applied one by one, and the views follow each.
+//! The changes are then applied one by one, and the views follow each. So are a few changes to a
+//! large collection without views.
 
 use super::change::DEFAULT_WEIGHT;
 use super::rows::{IdRow, KeyRow, PointRow};
@@ -26,6 +27,10 @@ use crate::views::Presence;
 /// for a point. It is a compromise: the true factor lies between 4 and 80, by view, size and kind
 /// of change. `docs/benchmarks.md` has the measurements.
 const UPDATE_COST: u64 = 20;
+
+/// Up to this many changes are applied one by one even without views. The log then takes a few bytes
+/// for each, whereas a merge would write every leaf that they touch anew.
+const MAX_LOGGED_CHANGES: u64 = 4096;
 
 /// The last word of a sorted row that asks [`merge_rows`] to remove its key. In a row of the
 /// quadtree it takes the place of the weight, and as a float it is NaN, which no weight is.
@@ -74,7 +79,8 @@ struct IdMergeOutcome {
 
 impl CollectionState {
     pub fn load(&mut self, pager: &Pager, staged: Staged, monitor: &Monitor) -> Result<Loaded> {
-        if !self.views.is_empty() && staged.rows.len() * UPDATE_COST < self.points.len() {
+        let is_small_share = staged.rows.len() * UPDATE_COST < self.points.len();
+        if is_small_share && (!self.views.is_empty() || staged.rows.len() <= MAX_LOGGED_CHANGES) {
             return self.load_one_by_one(pager, staged, monitor);
         }
         // The tree of extras stays as it is if no change brings any, and none are there to delete.
@@ -96,7 +102,7 @@ impl CollectionState {
 
     /// Applies the changes one by one, so that the views follow.
     ///
-    /// The ids are shuffled, since they often sweep through space: each new site would then lie on
+    /// With views the ids are shuffled, since they often sweep through space: each new site would then lie on
     /// the rim of the data, where a spanner's lists cost the most. The changes to one id keep their
     /// order. A key that passes between two points may be on both for a while, which nothing sees.
     fn load_one_by_one(
@@ -108,11 +114,15 @@ impl CollectionState {
         // Each row here is a shuffled id, which is its key, and then a staged row.
         let width = 1 + staged_row::layout(self.space).width();
         let mut shuffled = Sorter::new(RowLayout::of_words(0, 1, width), &pager.storage);
+        let factor = if self.views.is_empty() { 1 } else { SHUFFLE_FACTOR };
         rows.for_each(|row| {
-            let shuffled_id = StagedRow(row).id().wrapping_mul(SHUFFLE_FACTOR);
+            let shuffled_id = StagedRow(row).id().wrapping_mul(factor);
             shuffled.push(&[shuffled_id].iter().chain(row).copied().collect::<Words>())
         })?;
-        monitor.begin("updating views", rows.len());
+        monitor.begin(
+            if self.views.is_empty() { "storing points" } else { "updating views" },
+            rows.len(),
+        );
         drop(rows);
         let mut loaded = Loaded::default();
         let mut heap = SpillReader::new(&heap);

@@ -7,7 +7,7 @@ use super::descriptor::tag;
 use crate::error::{Error, Result};
 use crate::geometry::Space;
 use crate::limits;
-use crate::store::Batch;
+use crate::store::TableWriter;
 use crate::store::codec::{self, text_hash};
 use crate::store::frame::{Address, HEAD_NUMBER};
 use crate::tree::{Pager, Row, RowLayout, Tree, TreeRoot};
@@ -22,28 +22,17 @@ pub(crate) struct Head {
 }
 
 impl Head {
-    /// A new node's number is made from its version, with the top bit as a flag. So no version
-    /// that was really written is this high.
-    const VERSION_LIMIT: u64 = 1 << 63;
-
-    /// The contents of a new database: a head with an empty catalog.
-    pub fn first() -> Result<Batch> {
-        let bytes = Self::default().encode()?;
-        let mut batch = Batch::default();
-        batch.put(Address { number: HEAD_NUMBER, version: 1 }, |out| out.extend_from_slice(&bytes));
-        Ok(batch)
+    /// Puts the contents of a new database: a head with an empty catalog.
+    pub fn put_first(table: &mut TableWriter) -> Result<()> {
+        table.put(Address { number: HEAD_NUMBER, version: 1 }, &Self::default().encode()?)
     }
 
     pub(super) fn encode(&self) -> Result<Vec<u8>> {
         codec::serialize(self)
     }
 
-    /// Returns the head, and the first version that is still unused.
-    pub fn decode(address: Address, body: &[u8]) -> Result<(Self, u64)> {
-        match codec::deserialize(body) {
-            Ok(head) if address.version < Self::VERSION_LIMIT => Ok((head, address.version + 1)),
-            _ => Err(Error::damaged("the head is unreadable")),
-        }
+    pub fn decode(body: &[u8]) -> Result<Self> {
+        codec::deserialize(body).map_err(|_| Error::damaged("the head is unreadable"))
     }
 }
 

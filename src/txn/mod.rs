@@ -35,7 +35,7 @@
 //! 3. If the caller asked what the views changed, their old and new trees are compared.
 //! 4. The catalog is flushed, and a new head with its root is written.
 //! 5. The store commits. This is the one step that makes anything visible or durable, and it does
-//!    so for all of it at once.
+//!    so for all of it at once. Mostly it appends one record to the log.
 //!
 //! # Failure
 //!

@@ -109,13 +109,51 @@ fn assert_opens_checks_and_updates(path: &Path) {
     db.check().unwrap();
 }
 
+const FORMAT_1: &[u8] = include_bytes!("../fixtures/format-1.quadrel");
+
+/// The first release made this of the file above. An `exclusive` handle committed the collection
+/// `late`, with the points 1 to 3 at (id, -id), and was killed in its next transaction.
+const FORMAT_1_KILLED: &[u8] = include_bytes!("../fixtures/format-1-killed.quadrel");
+
+/// The format version of a file, which must be one that the first release can tell for later.
+fn version_of(path: &Path) -> u32 {
+    let bytes = std::fs::read(path).unwrap();
+    assert_eq!(bytes[..16], FORMAT_1[..16]);
+    assert_eq!(bytes[20..24], crc32fast::hash(&bytes[..20]).to_le_bytes());
+    u32::from_le_bytes(bytes[16..20].try_into().unwrap())
+}
+
 #[test]
 fn the_file_of_format_1_opens_checks_and_updates() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("db");
-    std::fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/format-1.quadrel"), &path)
-        .unwrap();
+    std::fs::write(&path, FORMAT_1).unwrap();
+    let db = Database::open(&path).unwrap();
+    db.check().unwrap();
+    db.begin_write().unwrap().commit().unwrap();
+    db.checkpoint().unwrap();
+    db.close().unwrap();
+    assert!(std::fs::read(&path).unwrap() == FORMAT_1, "it is unchanged while it is only read");
     assert_opens_checks_and_updates(&path);
+    assert_eq!(version_of(&path), 2);
+    Database::open(&path).unwrap().check().unwrap();
+}
+
+#[test]
+fn the_file_of_a_killed_writer_of_format_1_opens_checks_and_updates() {
+    for read_only in [true, false] {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("db");
+        std::fs::write(&path, FORMAT_1_KILLED).unwrap();
+        let db = quadrel::Options::new().read_only(read_only).open(&path).unwrap();
+        let late = db.begin_read().unwrap().collection("late").unwrap();
+        assert!(late.len() == 3 && late.get(3).unwrap().unwrap().position == [3.0, -3.0]);
+        drop((late, db));
+        assert_eq!(version_of(&path), 1);
+        assert_opens_checks_and_updates(&path);
+        assert_eq!(version_of(&path), 2);
+        Database::open(&path).unwrap().check().unwrap();
+    }
 }
 
 /// `QUADREL_WRITE_FIXTURE=path` keeps the file, for when a new format needs a fixture.

@@ -14,8 +14,14 @@ use crate::model::script::Script;
 use crate::model::trials::{Specimen, exercise};
 use crate::{capped, sized};
 
-static SPECIMENS: LazyLock<[Specimen; 3]> = LazyLock::new(|| {
-    [Specimen::new(6, 5, false), Specimen::new(400, 19, false), Specimen::new(900, 3, true)]
+static SPECIMENS: LazyLock<[Specimen; 5]> = LazyLock::new(|| {
+    [
+        Specimen::new(6, 5, false),
+        Specimen::new(400, 19, false),
+        Specimen::new(900, 3, true),
+        Specimen::with_live_log(30, 2, 12),
+        Specimen::with_live_log(500, 3, 8),
+    ]
 });
 
 fn damaged(bytes: &[u8], rng: &mut Rng) -> Vec<u8> {
@@ -143,7 +149,7 @@ fn damage_is_reported_and_never_returned_as_data() {
     let mut claims = Vec::new();
     let [path, saved] = ["db", "saved"].map(|name| folder.path().join(name));
     capped("damage::damage_is_reported_and_never_returned_as_data", trials, |trial| {
-        let specimen = &SPECIMENS[trial as usize % 3];
+        let specimen = &SPECIMENS[trial as usize % SPECIMENS.len()];
         let rng = &mut Rng::with_seed(trial);
         let bytes = damaged(&specimen.bytes, rng);
         std::fs::write(&path, &bytes).unwrap();

@@ -17,6 +17,7 @@ use quadrel::{Database, Error, Options};
 use redb::backends::FileBackend;
 
 use crate::model::script::Script;
+use crate::model::trials::{Specimen, as_format_1};
 use crate::{assignment, child, sized, within_a_minute};
 
 type LockRange = (Bound<u64>, Bound<u64>);
@@ -47,16 +48,13 @@ fn try_commit(script: &mut Script, db: &Database) -> quadrel::Result<()> {
     Ok(())
 }
 
-/// Asserts that `db` is sound and holds exactly the commits of `script`.
-#[track_caller]
-fn assert_holds(db: &Database, script: &Script) {
-    let mut seen = script.clone();
-    seen.follow(&db.begin_read().unwrap()).unwrap();
-    assert_eq!(seen.commits, script.commits);
-    db.check().unwrap();
+#[derive(Clone, Copy, PartialEq)]
+enum Event {
+    HeaderLock(LockRange),
+    Sync,
 }
 
-/// A file that shows each exclusive header lock to a hook before it is taken.
+/// A file that shows each exclusive header lock and each sync to a hook beforehand.
 struct Watched<F> {
     file: FileBackend,
     hook: F,
@@ -68,11 +66,11 @@ impl<F> std::fmt::Debug for Watched<F> {
     }
 }
 
-impl<F: Fn(LockRange)> Watched<F> {
+impl<F: Fn(Event)> Watched<F> {
     fn show(&self, range: LockRange) {
         const ROLE_BYTES: u64 = 1 << 62;
         if matches!(range.0, Included(start) if start < ROLE_BYTES) {
-            (self.hook)(range);
+            (self.hook)(Event::HeaderLock(range));
         }
     }
 }
@@ -85,18 +83,22 @@ macro_rules! forward {
     )*};
 }
 
-impl<F: Fn(LockRange) + Send + Sync + 'static> StorageBackend for Watched<F> {
+impl<F: Fn(Event) + Send + Sync + 'static> StorageBackend for Watched<F> {
     forward! {
         len() -> u64;
         read(offset: u64, out: &mut [u8]) -> ();
         write(offset: u64, data: &[u8]) -> ();
         set_len(len: u64) -> ();
-        sync_data() -> ();
         close() -> ();
         try_lock_shared_range(start: Bound<u64>, end: Bound<u64>) -> bool;
         lock_shared_range(start: Bound<u64>, end: Bound<u64>) -> ();
         unlock_range(start: Bound<u64>, end: Bound<u64>) -> ();
         query_lock_range(start: Bound<u64>, end: Bound<u64>) -> bool;
+    }
+
+    fn sync_data(&self) -> Result<(), BackendError> {
+        (self.hook)(Event::Sync);
+        self.file.sync_data()
     }
 
     fn try_lock_range(&self, start: Bound<u64>, end: Bound<u64>) -> Result<bool, BackendError> {
@@ -111,28 +113,93 @@ impl<F: Fn(LockRange) + Send + Sync + 'static> StorageBackend for Watched<F> {
 }
 
 #[test]
-fn a_stopped_reader_makes_commits_and_opens_busy_and_nothing_is_half_done() {
+fn a_stopped_reader_makes_checkpoints_busy_but_not_commits_and_nothing_is_half_done() {
     within_a_minute("a writer beside a stopped reader", || {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("db");
-        let db = impatient().create(&path).unwrap();
+        let db = impatient().log_size(60_000).create(&path).unwrap();
         let mut script = Script::new(50);
         script.commit(&db).unwrap();
 
         let reader = stopped_reader(&path);
-        assert!(matches!(try_commit(&mut script, &db), Err(Error::Busy)));
-        assert_holds(&db, &script);
-        assert_holds(&Database::open_read_only(&path).unwrap(), &script);
-        reader.close().unwrap();
         script.commit(&db).unwrap();
-        assert_holds(&db, &script);
-
-        let reader = stopped_reader(&path);
-        assert!(matches!(db.close(), Err(Error::Busy)));
-        assert!(matches!(impatient().open(&path), Err(Error::Busy)));
+        assert!(matches!(db.checkpoint(), Err(Error::Busy)));
+        // Once the log is full, a commit needs a checkpoint.
+        let refusal = std::iter::repeat_with(|| try_commit(&mut script, &db)).find_map(Result::err);
+        assert!(matches!(refusal, Some(Error::Busy)));
+        script.assert_is_held_by(&db);
+        script.assert_is_held_by(&Database::open_read_only(&path).unwrap());
         reader.close().unwrap();
-        assert_holds(&Database::open(&path).unwrap(), &script);
+        (0..2).for_each(|_| script.commit(&db).unwrap());
+
+        let _reader = stopped_reader(&path);
+        db.close().unwrap();
+        script.assert_is_held_by(&impatient().open(&path).unwrap());
     });
+}
+
+#[test]
+fn no_reader_sees_a_commit_before_it_is_durable() {
+    for log_size in [1 << 20, 0] {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("db");
+        let mut script = Script::new(20);
+        script.commit(&Database::create(&path).unwrap()).unwrap();
+        let reader = Database::open_read_only(&path).unwrap();
+        let seen = Arc::new(Mutex::new(Vec::new()));
+        let hook = {
+            let seen = seen.clone();
+            move |event| {
+                if event == Event::Sync {
+                    seen.lock()
+                        .unwrap()
+                        .push(Script::commits_in(&reader.begin_read().unwrap()).unwrap());
+                }
+            }
+        };
+        let options = Options::new().log_size(log_size);
+        let db = open_on(Watched { file: descriptor(&path), hook }, &options).unwrap();
+        script.commit(&db).unwrap();
+        let seen = seen.lock().unwrap().clone();
+        let before = seen.iter().filter(|&&commits| commits == 1).count();
+        // The last sync of an append is its commit. A checkpoint has its own two after its opening.
+        assert!(if log_size > 0 { before == seen.len() } else { before >= 3 }, "{seen:?}");
+        assert!(before > 0);
+        script.assert_is_held_by(&Database::open_read_only(&path).unwrap());
+    }
+}
+
+#[test]
+fn a_migration_is_refused_beside_the_first_release_and_then_keeps_it_out() {
+    const HELD_BY_EACH_HANDLE: u64 = (1 << 62) + 5;
+    const LOOKED_AT_BY_EACH_OPEN: LockRange =
+        (Excluded(HELD_BY_EACH_HANDLE), Excluded((1 << 62) + 70));
+    let specimen = Specimen::new(20, 2, false);
+    for log_size in [1 << 20, 0] {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("db");
+        let bytes = as_format_1(specimen.bytes.clone());
+        std::fs::write(&path, &bytes).unwrap();
+        let first_release = descriptor(&path);
+        let held = Included(HELD_BY_EACH_HANDLE);
+        first_release.lock_shared_range(held, held).unwrap();
+        let is_kept_out = || {
+            first_release
+                .query_lock_range(LOOKED_AT_BY_EACH_OPEN.0, LOOKED_AT_BY_EACH_OPEN.1)
+                .unwrap()
+        };
+
+        let db = impatient().log_size(log_size).open(&path).unwrap();
+        let reader = Database::open_read_only(&path).unwrap();
+        let mut script = specimen.script.clone();
+        script.assert_is_held_by(&reader);
+        assert!(matches!(try_commit(&mut script, &db), Err(Error::OpenInEarlierRelease)));
+        assert!(std::fs::read(&path).unwrap() == bytes && !is_kept_out());
+        first_release.unlock_range(held, held).unwrap();
+        script.commit(&db).unwrap();
+        assert!(is_kept_out());
+        script.assert_is_held_by(&reader);
+    }
 }
 
 #[test]
@@ -149,14 +216,14 @@ fn a_stopped_compaction_makes_readers_busy() {
         assert!(matches!(reader.begin_read(), Err(Error::Busy)));
         assert!(matches!(impatient().read_only(true).open(&path), Err(Error::Busy)));
         compaction.close().unwrap();
-        assert_holds(&reader, &script);
+        script.assert_is_held_by(&reader);
     });
 }
 
 #[test]
-fn a_commit_that_has_begun_ends_whenever_a_reader_stops() {
-    /// How often redb takes the header lock in one commit.
-    const STEPS: usize = 4;
+fn a_checkpoint_is_refused_or_ends_whenever_a_reader_stops() {
+    /// How often redb takes the header lock, at least, as it opens, commits and closes.
+    const STEPS: usize = 10;
     let trial = |step: usize| {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("db");
@@ -167,21 +234,23 @@ fn a_commit_that_has_begun_ends_whenever_a_reader_stops() {
         let hook = {
             let reader = reader.clone();
             let steps_left = steps_left.clone();
-            move |_| {
-                if steps_left.fetch_sub(1, SeqCst) == 0 {
+            move |event| {
+                if event != Event::Sync && steps_left.fetch_sub(1, SeqCst) == 0 {
                     reader.lock_shared_range(HEADER_LOCK.0, HEADER_LOCK.1).unwrap();
                 }
             }
         };
-        let db = open_on(Watched { file: descriptor(&path), hook }, &impatient()).unwrap();
+        let db =
+            open_on(Watched { file: descriptor(&path), hook }, &impatient().log_size(0)).unwrap();
 
         steps_left.store(step, SeqCst);
-        script.commit(&db).unwrap();
-        assert_holds(&Database::open_read_only(&path).unwrap(), &script);
+        let outcome = try_commit(&mut script, &db);
+        assert!(matches!(outcome, Ok(()) | Err(Error::Busy)), "step {step}: {outcome:?}");
+        script.assert_is_held_by(&Database::open_read_only(&path).unwrap());
         assert!(matches!(try_commit(&mut script, &db), Err(Error::Busy)), "step {step}");
         reader.close().unwrap();
         script.commit(&db).unwrap();
-        assert_holds(&db, &script);
+        script.assert_is_held_by(&db);
     };
     std::thread::scope(|scope| {
         for step in 0..STEPS {
@@ -209,7 +278,7 @@ fn a_reader_that_is_stopped_at_any_instant_harms_neither_itself_nor_the_writer()
     let test = "locks::a_reader_that_is_stopped_at_any_instant_harms_neither_itself_nor_the_writer";
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("db");
-    let db = impatient().create(&path).unwrap();
+    let db = impatient().log_size(4000).create(&path).unwrap();
     let mut script = Script::new(IDS);
     let mut reader = KillOnDrop(child(test, path.to_str().unwrap()).spawn().unwrap());
     let mut lines = BufReader::new(reader.0.stdout.take().unwrap()).lines().map(Result::unwrap);
@@ -232,7 +301,7 @@ fn a_reader_that_is_stopped_at_any_instant_harms_neither_itself_nor_the_writer()
                     }
                 }
             });
-            assert_holds(&db, &script);
+            script.assert_is_held_by(&db);
             signal("CONT");
             while let Err(error) = try_commit(&mut script, &db) {
                 assert!(matches!(error, Error::Busy), "{error}");
@@ -259,7 +328,11 @@ fn a_writer_locks_no_byte_that_a_reader_reads_as_it_opens() {
     drop(Database::create(&path).unwrap());
     let locked = Arc::new(Mutex::new(Vec::new()));
     let record = locked.clone();
-    let hook = move |range| record.lock().unwrap().push(range);
+    let hook = move |event| {
+        if let Event::HeaderLock(range) = event {
+            record.lock().unwrap().push(range);
+        }
+    };
     let db = open_on(Watched { file: descriptor(&path), hook }, &Options::new()).unwrap();
     Script::new(5).commit(&db).unwrap();
     db.close().unwrap();
@@ -268,7 +341,7 @@ fn a_writer_locks_no_byte_that_a_reader_reads_as_it_opens() {
     assert!(!locked.is_empty());
     let identity = 0..24;
     let redb_header = 4096..4096 + 320;
-    for byte in identity.chain(redb_header) {
+    for byte in identity.chain(512..4096).chain(redb_header) {
         assert!(locked.iter().all(|range| !range.contains(&byte)), "byte {byte} is locked");
     }
 }

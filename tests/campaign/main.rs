@@ -7,6 +7,7 @@ mod model;
 mod compatibility;
 mod damage;
 mod locks;
+mod log;
 mod power;
 mod processes;
 mod races;

@@ -1,8 +1,10 @@
 //! Writers that are killed, and readers and backups beside a writer.
 
+use std::collections::BTreeSet;
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use quadrel::{Database, Options};
@@ -53,7 +55,7 @@ fn a_killed_writer_loses_no_acknowledged_commit() {
                 .filter_map(|line| line.strip_prefix("committed ")?.parse().ok())
                 .last();
             let acknowledged = last.unwrap_or(script.commits);
-            // A reader recovers the file by itself.
+            // A reader needs no writer to recover the file first.
             let db = Database::open_read_only(&path).unwrap();
             script.follow(&db.begin_read().unwrap()).unwrap();
             assert!([acknowledged, acknowledged + 1].contains(&script.commits));
@@ -61,6 +63,88 @@ fn a_killed_writer_loses_no_acknowledged_commit() {
         });
     }
     assert!(script.commits >= kills / 2);
+}
+
+/// A writer in another process, and the thread that notes what it acknowledges.
+struct Worker {
+    process: std::process::Child,
+    listener: std::thread::JoinHandle<()>,
+}
+
+#[test]
+fn kills_among_shared_writers_lose_no_acknowledged_commit_and_hold_nobody_up() {
+    const TEST: &str =
+        "processes::kills_among_shared_writers_lose_no_acknowledged_commit_and_hold_nobody_up";
+    if let Some(path) = assignment() {
+        let log_size = std::env::var("LOG_SIZE").unwrap().parse().unwrap();
+        let options = Options::new().memory(4 << 20).shared(true).log_size(log_size);
+        let db = options.busy_timeout(Duration::from_secs(50)).open(path).unwrap();
+        let mut script = Script::new(IDS);
+        loop {
+            script.commit_in_turn(&db).unwrap();
+            println!("committed {}", script.commits);
+        }
+    }
+    let (folder, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(2));
+    let path = folder.path().join("db");
+    drop(Database::create(&path).unwrap());
+    // Each number is acknowledged once. A commit that was lost would be made again.
+    let acknowledged = Arc::new(Mutex::new(BTreeSet::new()));
+    let latest = || acknowledged.lock().unwrap().last().copied().unwrap_or(0);
+    let start = |log_size: usize| {
+        let mut command = child(TEST, path.to_str().unwrap());
+        let mut process = command.env("LOG_SIZE", log_size.to_string()).spawn().unwrap();
+        let lines = BufReader::new(process.stdout.take().unwrap()).lines().map(Result::unwrap);
+        let acknowledged = acknowledged.clone();
+        let listener = std::thread::spawn(move || {
+            for line in lines {
+                let Some((_, number)) = line.split_once("committed ") else { continue };
+                let is_new = acknowledged.lock().unwrap().insert(number.parse::<u64>().unwrap());
+                assert!(is_new, "commit {number} was acknowledged twice");
+            }
+        });
+        Worker { process, listener }
+    };
+    let kill = |mut worker: Worker| {
+        worker.process.kill().unwrap();
+        assert_eq!(worker.process.wait().unwrap().code(), None, "a writer ended by itself");
+        worker.listener.join().unwrap();
+    };
+    let stop = &AtomicBool::new(false);
+    let reader = Database::open_read_only(&path).unwrap();
+    std::thread::scope(|scope| {
+        let old_reader = scope.spawn(|| keep_reading(&reader, stop));
+        let killer = scope.spawn(|| {
+            let mut workers: Vec<_> = (0..3).map(|_| start(100_000)).collect();
+            let mut script = Script::new(IDS);
+            for round in 0..sized(20, 500) {
+                within_a_minute(round, || {
+                    let before = latest();
+                    while latest() == before {
+                        std::thread::sleep(Duration::from_millis(1));
+                    }
+                    std::thread::sleep(Duration::from_micros(rng.u64(..30_000)));
+                    kill(workers.swap_remove(rng.usize(..3)));
+                    workers.push(start([0, 30_000, 300_000][rng.usize(..3)]));
+                    let promised = latest();
+                    let new_reader = Database::open_read_only(&path).unwrap();
+                    script.follow(&new_reader.begin_read().unwrap()).unwrap();
+                    assert!(script.commits >= promised);
+                });
+            }
+            workers.into_iter().for_each(kill);
+        });
+        let outcome = killer.join();
+        stop.store(true, Relaxed);
+        outcome.unwrap();
+        assert!(old_reader.join().unwrap() > 1);
+    });
+    let db = Database::open(&path).unwrap();
+    let mut script = Script::new(IDS);
+    script.follow(&db.begin_read().unwrap()).unwrap();
+    assert!(script.commits >= latest());
+    db.check().unwrap();
+    println!("{} commits", script.commits);
 }
 
 /// Verifies snapshots until told to stop, and returns how many different commits it saw.

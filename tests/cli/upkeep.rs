@@ -69,3 +69,18 @@ fn completions_know_the_commands_and_their_flags() {
         assert!(script.contains("neighbors") && script.contains("max-distance"), "{shell}");
     }
 }
+
+#[test]
+fn commands_take_turns_with_a_shared_program_and_checkpoint_empties_its_log() {
+    let shell = Shell::with("x,y\n1,2\n", "");
+    let db = quadrel::Options::new().shared(true).open(shell.path("db")).unwrap();
+    db.write(|tx| tx.collection("points")?.insert(7, [3.0, 4.0])).unwrap();
+    shell.out("delete db 1");
+    let points = db.begin_read().unwrap().collection("points").unwrap();
+    assert!(points.get(1).unwrap().is_none() && points.len() == 1);
+    drop(points);
+    let with_log = shell.read("db").len();
+    shell.out("checkpoint db --log-size 1M");
+    assert!(shell.read("db").len() < with_log);
+    assert_eq!(shell.out("export db"), "id,x,y\n7,3,4\n");
+}

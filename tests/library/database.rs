@@ -88,14 +88,14 @@ fn foreign_and_newer_files_are_refused_and_left_untouched() {
     assert!(matches!(Database::open(&path), Err(Error::Io { .. })) && !path.exists());
     Database::create(&path).unwrap().close().unwrap();
     let mut newer = std::fs::read(&path).unwrap();
-    newer[16] = 2;
+    newer[16] = 3;
     let sum = crc32fast::hash(&newer[..20]);
     newer[20..24].copy_from_slice(&sum.to_le_bytes());
     std::fs::remove_file(&path).unwrap();
     drop(redb::Database::create(&path).unwrap());
     let redb = std::fs::read(&path).unwrap();
     for (bytes, words) in
-        [(newer, "format version 2"), (redb, "not a Quadrel"), (b"x,y\n".to_vec(), "not a Quadrel")]
+        [(newer, "format version 3"), (redb, "not a Quadrel"), (b"x,y\n".to_vec(), "not a Quadrel")]
     {
         std::fs::write(&path, &bytes).unwrap();
         assert_refused(Database::create(&path), words);
@@ -147,7 +147,7 @@ fn zero(path: &Path, bytes: std::ops::Range<u64>) {
 
 fn every_mode() -> [Options; 4] {
     let options = Options::new;
-    [options(), options().quick_recovery(true), options().exclusive(true), options().relaxed(true)]
+    [options(), options().shared(true), options().exclusive(true), options().relaxed(true)]
 }
 
 #[cfg(unix)]

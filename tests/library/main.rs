@@ -11,6 +11,7 @@ mod geometry;
 mod histories;
 mod keys;
 mod layers;
+mod log;
 mod polygons;
 mod proximity;
 mod real_views;

@@ -39,6 +39,13 @@ struct Platter {
     failing: std::ops::Range<usize>,
 }
 
+#[derive(Default)]
+pub struct Totals {
+    pub writes: usize,
+    pub bytes: usize,
+    pub syncs: usize,
+}
+
 impl Disk {
     pub fn holding(bytes: Vec<u8>) -> Self {
         Self(Arc::new(Mutex::new(Platter { initial: bytes.clone(), bytes, ..Platter::default() })))
@@ -58,12 +65,35 @@ impl Disk {
         self.platter().log.len()
     }
 
+    pub fn totals(&self) -> Totals {
+        let mut totals = Totals::default();
+        for order in &self.platter().log {
+            match order {
+                Order::Write(_, data) => {
+                    totals.writes += 1;
+                    totals.bytes += data.len();
+                }
+                Order::Sync => totals.syncs += 1,
+                Order::Resize(_) => {}
+            }
+        }
+        totals
+    }
+
     pub fn calls(&self) -> usize {
         self.platter().calls
     }
 
     pub fn fail(&self, calls: std::ops::Range<usize>) {
         self.platter().failing = calls;
+    }
+
+    /// The contents with everything that was written before `moment`.
+    pub fn after_sync_at(&self, moment: usize) -> Vec<u8> {
+        let platter = self.platter();
+        let mut bytes = platter.initial.clone();
+        platter.log[..moment].iter().for_each(|order| order.apply(&mut bytes));
+        bytes
     }
 
     /// What a loss of power at `moment` could leave. Whatever followed the last sync is dropped,

@@ -2,7 +2,9 @@
 //! shows, and what it must then hold.
 
 use fastrand::Rng;
-use quadrel::{ClosestPair, Database, Properties, Record, Result, Snapshot, Space, Spanner, Wspd};
+use quadrel::{
+    ClosestPair, Database, Properties, Record, Result, Snapshot, Space, Spanner, Transaction, Wspd,
+};
 
 use super::Model;
 use super::views::Replica;
@@ -58,7 +60,20 @@ impl Script {
 
     /// Makes the next commit. The script moves on even if that fails.
     pub fn commit(&mut self, db: &Database) -> Result<()> {
-        let (changes, tx) = (self.advance(), db.begin_write()?);
+        let changes = self.advance();
+        self.apply(&changes, db.begin_write()?)
+    }
+
+    /// Makes the commit after whichever is the latest, as one of several writers must.
+    pub fn commit_in_turn(&mut self, db: &Database) -> Result<()> {
+        let tx = db.begin_write()?;
+        // Nobody else commits while the transaction is open.
+        self.seek(Self::commits_in(&db.begin_read()?)?);
+        let changes = self.advance();
+        self.apply(&changes, tx)
+    }
+
+    fn apply(&self, changes: &[(u64, Option<Record>)], tx: Transaction) -> Result<()> {
         if self.commits == 1 {
             let mut points = tx.create_collection("points", self.model.space)?;
             points.create_view(VIEWS[0], Wspd::default())?;
@@ -83,6 +98,15 @@ impl Script {
         drop(points);
         tx.collection("clock")?.insert(0, [self.commits as f64, 0.0])?;
         tx.commit()
+    }
+
+    /// Asserts that `db` is sound and holds exactly these commits.
+    #[track_caller]
+    pub fn assert_is_held_by(&self, db: &Database) {
+        let mut seen = self.clone();
+        seen.follow(&db.begin_read().unwrap()).unwrap();
+        assert_eq!(seen.commits, self.commits);
+        db.check().unwrap();
     }
 
     /// How many commits a snapshot says it has seen.

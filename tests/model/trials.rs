@@ -1,16 +1,25 @@
 //! Trials of faults and damage, which the campaign and the fuzzers both run.
 
 use fastrand::Rng;
-use quadrel::internals::open_on;
+use quadrel::internals::{open_on, tamper_with_log};
 use quadrel::{Database, Error, Options, Region, Result};
 
 use super::disk::Disk;
 use super::script::{Script, VIEWS};
 use super::views::Replica;
 
-/// The default, exclusive or quick-recovery mode, with so little memory that transactions spill.
+/// The default, exclusive or shared mode, with so little memory that transactions spill. The log holds
+/// a few commits of the script, or a few dozen.
 pub fn options(mode: usize) -> Options {
-    Options::new().memory(1 << 20).exclusive(mode % 3 == 1).quick_recovery(mode % 3 == 2)
+    let options = Options::new().memory(1 << 20).exclusive(mode % 3 == 1).shared(mode % 3 == 2);
+    if mode.is_multiple_of(2) { options } else { options.log_size(120_000) }
+}
+
+/// A cleanly closed file as the first release would have it, which differs only in its preamble.
+pub fn as_format_1(mut bytes: Vec<u8>) -> Vec<u8> {
+    let fixture = include_bytes!("../fixtures/format-1.quadrel");
+    bytes[..4096].copy_from_slice(&fixture[..4096]);
+    bytes
 }
 
 /// Opens what a crash left. It must be sound, hold the last acknowledged commit or the one after,
@@ -54,11 +63,24 @@ pub fn survive_failures(
     if db.begin_read().and_then(|snapshot| seen.follow(&snapshot)).is_ok() {
         assert!(seen.commits == acknowledged || (unknown && seen.commits == acknowledged + 1));
     }
+    let mut acknowledged = acknowledged;
+    if !unknown && rng.bool() {
+        // Once the disk works again, so does the handle, unless it says that it must be reopened.
+        disk.fail(0..0);
+        let mut script = Script::new(60);
+        script.seek(acknowledged);
+        match script.commit(&db) {
+            Ok(()) => acknowledged += 1,
+            Err(error) => assert!(matches!(error, Error::MustReopen), "{error}"),
+        }
+    }
+    let moment = disk.moment();
     drop(db);
-    assert_recovers(disk.after_power_loss(disk.moment(), rng), &options, 60, acknowledged, unknown);
+    let moment = rng.usize(moment..=disk.moment());
+    assert_recovers(disk.after_power_loss(moment, rng), &options, 60, acknowledged, unknown);
 }
 
-/// A cleanly closed database, with what it holds.
+/// The file of a database, with what it holds.
 pub struct Specimen {
     pub bytes: Vec<u8>,
     pub ids: u64,
@@ -77,6 +99,24 @@ impl Specimen {
         let views = script.follow(&db.begin_read().unwrap()).unwrap();
         db.close().unwrap();
         Self { bytes: disk.bytes(), ids, script, views }
+    }
+
+    /// What a crash leaves after so many commits before a checkpoint, and so many after it.
+    pub fn with_live_log(ids: u64, before: u64, after: u64) -> Self {
+        let Self { bytes, mut script, .. } = Self::new(ids, before, true);
+        let disk = Disk::holding(bytes);
+        let db = open_on(disk.clone(), &Options::new()).unwrap();
+        (0..after).for_each(|_| script.commit(&db).unwrap());
+        let views = script.follow(&db.begin_read().unwrap()).unwrap();
+        let specimen = Self { bytes: disk.bytes(), ids, script, views };
+        assert!(!specimen.log_pages().is_empty());
+        specimen
+    }
+
+    /// Where the log lies, according to the first slot of the preamble.
+    pub fn log_pages(&self) -> std::ops::Range<usize> {
+        let word = |at: usize| u64::from_le_bytes(self.bytes[512 + at..][..8].try_into().unwrap());
+        word(16) as usize..(word(16) + word(24)) as usize
     }
 
     /// Every use of a damaged copy must give the right answer, or say that it is damaged. Returns
@@ -124,6 +164,19 @@ impl Specimen {
         }
         checked
     }
+}
+
+/// Adds two commits to a file as one record, which `change` alters under its checksum, and uses the result.
+pub fn survive_altered_record(specimen: &Specimen, change: impl FnOnce(&mut Vec<u8>)) {
+    let disk = Disk::holding(specimen.bytes.clone());
+    let db = open_on(disk.clone(), &Options::new().relaxed(true)).unwrap();
+    let mut script = specimen.script.clone();
+    (0..2).for_each(|_| script.commit(&db).unwrap());
+    tamper_with_log(&db, change).unwrap();
+    let altered = open_on(Disk::holding(disk.bytes()), &Options::new()).unwrap();
+    exercise(&altered);
+    let outcome = altered.checkpoint();
+    assert!(matches!(outcome, Ok(()) | Err(Error::Damaged(_))), "{outcome:?}");
 }
 
 /// Uses a database whose values have valid checksums and any contents. Nothing may panic or hang.

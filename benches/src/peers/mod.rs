@@ -51,4 +51,7 @@ pub trait Contender<const D: usize> {
 pub trait Durable<const D: usize>: Contender<D> {
     /// Inserts or moves points in one durable transaction. New ids follow the highest.
     fn commit(&mut self, points: &[(u64, [f64; D])]) -> Result<()>;
+
+    /// Closes the file, with whatever work has been put off until then.
+    fn close(self: Box<Self>) -> Result<()>;
 }

@@ -33,7 +33,11 @@ impl Quadrel {
     }
 
     pub fn open(path: &Path) -> Result<Self> {
-        Ok(Self { db: Options::new().read_only(true).open(path)?, path: path.to_owned() })
+        Self::open_with(&Options::new().read_only(true), path)
+    }
+
+    pub fn open_with(options: &Options, path: &Path) -> Result<Self> {
+        Ok(Self { db: options.open(path)?, path: path.to_owned() })
     }
 
     pub fn points(&self) -> Result<Collection> {
@@ -90,5 +94,9 @@ impl<const D: usize> Durable<D> for Quadrel {
         changes.iter().try_for_each(|(id, position)| points.insert(*id, position).map(drop))?;
         drop(points);
         Ok(tx.commit()?)
+    }
+
+    fn close(self: Box<Self>) -> Result<()> {
+        Ok(self.db.close()?)
     }
 }

@@ -1,8 +1,7 @@
-use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use rusqlite::{Connection, params_from_iter};
+use rusqlite::{Connection, Transaction, TransactionBehavior, params_from_iter};
 
 use super::{Answer, Bounds, Contender, Durable};
 
@@ -10,15 +9,16 @@ pub struct Sqlite<'a, const D: usize> {
     connection: Connection,
     path: PathBuf,
     /// The R*Tree rounds to 32 bits, so it is given the exact positions from memory.
-    data: Cow<'a, [[f64; D]]>,
+    data: &'a [[f64; D]],
     /// Its coordinates count from here, which keeps that rounding small.
     origin: [f64; D],
+    /// The ids below this one exist.
+    known: u64,
 }
 
 impl<'a, const D: usize> Sqlite<'a, D> {
     pub fn new(path: &Path, data: &'a [[f64; D]]) -> Result<Self> {
-        let origin = data.first().map_or([0.0; D], |first| first.map(f64::round));
-        let sqlite = Self::open(path, data, origin)?;
+        let sqlite = Self::reopen_with(path, data, data)?;
         let columns: String = (0..D).map(|axis| format!(", min{axis}, max{axis}")).collect();
         sqlite.connection.execute_batch(&format!(
             "PRAGMA journal_mode = WAL; CREATE VIRTUAL TABLE points USING rtree(id{columns});"
@@ -27,15 +27,28 @@ impl<'a, const D: usize> Sqlite<'a, D> {
         Ok(sqlite)
     }
 
+    /// Opens a file that was loaded with `loaded`, and now has `data`.
+    pub fn reopen_with(path: &Path, loaded: &[[f64; D]], data: &'a [[f64; D]]) -> Result<Self> {
+        Self::open(path, data, loaded.first().map_or([0.0; D], |first| first.map(f64::round)))
+    }
+
+    /// Opens a file that other processes write too, only to move its points.
+    pub fn for_moves(path: &Path, loaded: &[[f64; D]]) -> Result<Self> {
+        let sqlite = Self::reopen_with(path, loaded, &[])?;
+        sqlite.connection.busy_timeout(std::time::Duration::from_secs(600))?;
+        Ok(Self { known: u64::MAX, ..sqlite })
+    }
+
     fn open(path: &Path, data: &'a [[f64; D]], origin: [f64; D]) -> Result<Self> {
         let connection = Connection::open(path)?;
         connection.execute_batch("PRAGMA synchronous = FULL; PRAGMA cache_size = -1000000;")?;
-        Ok(Self { connection, path: path.to_owned(), data: data.into(), origin })
+        Ok(Self { connection, path: path.to_owned(), data, origin, known: data.len() as u64 })
     }
 
-    /// One transaction, in which the ids below `known` move and the others are new.
-    fn put(&self, points: impl Iterator<Item = (u64, [f64; D])>, mut known: u64) -> Result<()> {
-        let tx = self.connection.unchecked_transaction()?;
+    /// One transaction, in which the ids below `known` move and the others are new. Returns
+    /// what is known afterwards.
+    fn put(&self, points: impl Iterator<Item = (u64, [f64; D])>, mut known: u64) -> Result<u64> {
+        let tx = Transaction::new_unchecked(&self.connection, TransactionBehavior::Immediate)?;
         let values: String = (0..D).map(|axis| format!(", ?{0}, ?{0}", axis + 2)).collect();
         let sides = (0..D).map(|axis| format!("min{axis} = ?{0}, max{axis} = ?{0}", axis + 2));
         let sides = sides.collect::<Vec<_>>().join(", ");
@@ -53,7 +66,8 @@ impl<'a, const D: usize> Sqlite<'a, D> {
             known = known.max(id + 1);
         }
         drop(statements);
-        Ok(tx.commit()?)
+        tx.commit()?;
+        Ok(known)
     }
 
     fn local(&self, position: &[f64; D]) -> impl Iterator<Item = f64> {
@@ -103,7 +117,7 @@ impl<const D: usize> Contender<D> for Sqlite<'_, D> {
     }
 
     fn reopen(&self) -> Result<Option<Box<dyn Contender<D> + '_>>> {
-        Ok(Some(Box::new(Sqlite::open(&self.path, &self.data, self.origin)?)))
+        Ok(Some(Box::new(Sqlite::open(&self.path, self.data, self.origin)?)))
     }
 
     fn compact(&mut self) -> Result<()> {
@@ -113,13 +127,11 @@ impl<const D: usize> Contender<D> for Sqlite<'_, D> {
 
 impl<const D: usize> Durable<D> for Sqlite<'_, D> {
     fn commit(&mut self, points: &[(u64, [f64; D])]) -> Result<()> {
-        self.put(points.iter().copied(), self.data.len() as u64)?;
-        for &(id, position) in points {
-            match self.data.to_mut().get_mut(id as usize) {
-                Some(old) => *old = position,
-                None => self.data.to_mut().push(position),
-            }
-        }
+        self.known = self.put(points.iter().copied(), self.known)?;
         Ok(())
+    }
+
+    fn close(self: Box<Self>) -> Result<()> {
+        Ok(self.connection.close().map_err(|(_, error)| error)?)
     }
 }

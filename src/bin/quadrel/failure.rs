@@ -30,7 +30,7 @@ impl Failure {
                 return ExitCode::from(2);
             }
             Self::Library(error) if is_closed_pipe(&error) => return ExitCode::SUCCESS,
-            Self::Library(error @ Error::Busy) => {
+            Self::Library(error @ (Error::Busy | Error::OpenInEarlierRelease)) => {
                 tell(format_args!("error: {error}, or wait longer with --wait SECONDS"));
             }
             Self::Library(error @ Error::Damaged(_)) => {

@@ -19,6 +19,9 @@ pub struct Settings {
     /// The memory for caches and sorting, such as 512M or 2G [default: 768M]
     #[arg(long, global = true, value_name = "SIZE", value_parser = arguments::bytes)]
     memory: Option<usize>,
+    /// How much the log may hold before a checkpoint, such as 4M [default: up to 16M]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = arguments::bytes)]
+    log_size: Option<usize>,
     /// How long to wait for another process that is using the database [default: 5]
     #[arg(long, global = true, value_name = "SECONDS", value_parser = arguments::seconds)]
     wait: Option<Duration>,
@@ -32,9 +35,12 @@ pub struct Session {
 impl Session {
     pub fn start(settings: &Settings) -> Self {
         let watch = Watch::start();
-        let mut options = Options::new().monitor(&watch.monitor);
+        let mut options = Options::new().shared(true).monitor(&watch.monitor);
         if let Some(bytes) = settings.memory {
             options = options.memory(bytes);
+        }
+        if let Some(bytes) = settings.log_size {
+            options = options.log_size(bytes);
         }
         if let Some(timeout) = settings.wait {
             options = options.busy_timeout(timeout);

@@ -13,7 +13,7 @@ pub(super) use samples::{RowSample, point_row};
 
 use super::{Cache, Pager, RowLayout, Storage, Tree, TreeRoot};
 use crate::store::frame::{Address, HEAD_NUMBER};
-use crate::store::{Access, Batch, OnFork, Settings, Store};
+use crate::store::{Access, LogSize, OnFork, Settings, Store};
 
 /// Enough for every node of a test.
 pub(super) const AMPLE_CACHE: usize = 64 << 20;
@@ -35,16 +35,15 @@ impl TestStore {
             access: Access::ReadWrite,
             exclusive: true,
             relaxed: false,
-            quick_recovery: false,
+            shared: false,
+            log_size: LogSize::UpTo(AMPLE_CACHE),
             busy_timeout: Duration::ZERO,
             reader_timeout: None,
             on_fork: OnFork::Inherit,
             page_cache: AMPLE_CACHE,
         };
-        let store = Store::in_memory(settings).unwrap();
-        let mut empty_head = Batch::default();
-        empty_head.put(Address { number: HEAD_NUMBER, version: 1 }, |_| ());
-        store.commit_batch(&mut empty_head).unwrap();
+        let head = Address { number: HEAD_NUMBER, version: 1 };
+        let store = Store::in_memory(settings, |table| table.put(head, &[])).unwrap();
         let mut storage = Storage {
             store,
             cache: Cache::new(AMPLE_CACHE),
@@ -58,8 +57,7 @@ impl TestStore {
 
     pub fn begin_write(&self) -> Pager {
         let writer = self.storage.store.begin_write().unwrap();
-        let head_version = writer.get(HEAD_NUMBER, |address, _| Ok(address.version)).unwrap();
-        Pager::writing(self.storage.clone(), writer, head_version + 1)
+        Pager::writing(self.storage.clone(), writer)
     }
 
     pub fn begin_read(&self) -> Pager {

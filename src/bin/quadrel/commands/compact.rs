@@ -15,7 +15,7 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { db }: Arguments, session: &Session) -> Outcome {
-    // Beside a snapshot, even opening the file for writing and closing it adds a few pages.
+    // Beside a snapshot, even the checkpoint of closing the file would make it grow.
     session.open_read_only(&db)?.wait_for_other_snapshots()?;
     let mut database = session.open(&db)?;
     let before = db.metadata()?.len();

@@ -24,6 +24,7 @@ macro_rules! commands {
 mod apply;
 mod backup;
 mod check;
+mod checkpoint;
 mod clusters;
 mod compact;
 mod completions;
@@ -71,6 +72,7 @@ commands! {
     Plot(plot),
     Info(info),
     Check(check),
+    Checkpoint(checkpoint),
     Compact(compact),
     Backup(backup),
     Recover(recover),

@@ -1,0 +1,166 @@
+//! Moving the log into redb. This is the only time at which redb is open for writing.
+//!
+//! 1. redb's lists of free pages are verified, and redb is opened. If the last checkpoint was cut
+//!    short, redb now goes back to the free pages that its latest commit recorded.
+//! 2. Each value that the log has changed is made from its deltas, and put into redb's table. redb
+//!    writes only to free pages, so there is nothing to undo. If it grows, the log makes way.
+//! 3. redb commits in two phases: it syncs the pages and the spare slot of its header, and then the
+//!    flag that makes this slot the primary. From then on the table's head is later than the one
+//!    that the log follows, which makes the log obsolete. The next append starts it again.
+//! 4. redb is closed, and cuts off its free pages.
+//!
+//! A crash before the flag leaves the old checkpoint with its log, and after it the new one. Both
+//! have the same commits, unless the checkpoint is itself a transaction: one that is too large for
+//! the log goes on writing to the table after step 2.
+//!
+//! Opening redb each time costs a few syncs. In return any process can make the next checkpoint.
+
+use std::sync::{Arc, Mutex};
+
+use redb::{CompactionError, CompactionMode};
+
+use super::audit;
+use super::backend::RedbBackend;
+use super::file::{DatabaseFile, Format};
+use super::frame::Address;
+use super::guard::{Guarded, guarded};
+use super::latest::Turn;
+use super::locks::poll;
+use super::log::{Entries, Fate, Layers, LogFile};
+use super::roles::keep_out_first_release;
+use super::settings::{Access, Settings};
+use super::snapshot::{self, Reader};
+use super::table::TableWriter;
+use crate::error::{Error, Result};
+use crate::monitor::Monitor;
+use crate::sync::{lock, read};
+
+/// A checkpoint that is being written. Dropping it rolls back.
+pub struct Checkpoint {
+    // Declared first, since the transaction must end before redb closes.
+    pub table: TableWriter,
+    redb: Guarded<redb::Database>,
+}
+
+impl Checkpoint {
+    /// Steps 1 and 2, for the commits of `snapshot` and then the entries of an open transaction.
+    pub fn begin(turn: &Turn, snapshot: &Reader, pending: &Entries) -> Result<Self> {
+        if lock(&turn.log_file).format() == Format::First {
+            // The file is migrated only at the commit, but a refusal should come before the work.
+            keep_out_first_release(&turn.file, &turn.settings)?;
+        }
+        let redb = open_verified(&turn.file, &turn.log_file, &turn.settings)?;
+        let mut table = TableWriter::begin(&redb)?;
+        let log = read(&snapshot.log);
+        let layers = Layers(&[&log, pending]);
+        let mut body = Vec::new();
+        for (number, fate) in layers.fates(u64::MAX)? {
+            match fate {
+                Fate::Removed => table.remove(number)?,
+                Fate::Version(version) => {
+                    let address = Address { number, version };
+                    body.clear();
+                    snapshot::make(&snapshot.table, &layers.recipe(address)?, &mut body)?;
+                    table.put(address, &body)?;
+                }
+            }
+        }
+        Ok(Self { table, redb })
+    }
+
+    /// Steps 3 and 4. `version` is that of the head, which has been put. The caller should have
+    /// dropped its snapshot, so that the pages of the old checkpoint are free for the next.
+    pub fn commit(self, turn: &Turn, version: u64) -> Result<()> {
+        let Self { redb, table } = self;
+        let transaction = table.finish()?;
+        turn.forget_table();
+        let permit = turn.file.locks().begin_commit()?;
+        lock(&turn.log_file).migrate()?;
+        let unknown = |cause: Error| Error::CommitUnknown(cause.into());
+        turn.conclude(guarded(|| Ok(transaction.into_inner().commit()?)).map_err(unknown))?;
+        drop(permit);
+        turn.start_after(version);
+        // redb has told readers that the commit is durable, but has not synced that word. Its
+        // closing does. Nothing else that it does then is needed, since the next open makes up for it.
+        turn.conclude(close(redb).or_else(|_| turn.file.sync()).map_err(unknown))
+    }
+}
+
+fn open(
+    file: &DatabaseFile,
+    log_file: &Arc<Mutex<LogFile>>,
+    settings: &Settings,
+) -> Result<Guarded<redb::Database>> {
+    lock(log_file).make_placement_certain()?;
+    let backend = RedbBackend::for_writing(file, log_file.clone());
+    guarded(|| Ok(Guarded::new(settings.redb_builder().create_with_backend(backend)?)))
+}
+
+fn open_verified(
+    file: &DatabaseFile,
+    log_file: &Arc<Mutex<LogFile>>,
+    settings: &Settings,
+) -> Result<Guarded<redb::Database>> {
+    audit::verify_before_open(&RedbBackend::for_reading(file), Access::ReadWrite)?;
+    open(file, log_file, settings)
+}
+
+fn close(redb: Guarded<redb::Database>) -> Result<()> {
+    guarded(|| Ok(redb.into_inner().close()?))
+}
+
+/// Writes to redb's table past the log, as a new file's first values are written.
+pub fn write_table(
+    file: &DatabaseFile,
+    log_file: &Arc<Mutex<LogFile>>,
+    settings: &Settings,
+    fill: impl FnOnce(&mut TableWriter) -> Result<()>,
+) -> Result<()> {
+    let redb = open(file, log_file, settings)?;
+    let mut table = TableWriter::begin(&redb)?;
+    fill(&mut table)?;
+    let transaction = table.finish()?;
+    guarded(|| Ok(transaction.into_inner().commit()?))?;
+    close(redb)
+}
+
+/// Lets redb repair a file of the first format whose writer has crashed.
+pub fn repair(
+    file: &DatabaseFile,
+    log_file: &Arc<Mutex<LogFile>>,
+    settings: &Settings,
+) -> Result<()> {
+    lock(log_file).read_placement()?;
+    if lock(log_file).format() != Format::First {
+        // Another handle has repaired and migrated it meanwhile.
+        return Ok(());
+    }
+    close(open_verified(file, log_file, settings)?)
+}
+
+/// Lets redb finish the commit of a writer that died in step 3.
+pub fn settle(turn: &Turn) -> Result<()> {
+    // redb may change its length, and the log must be known for it to be kept.
+    drop(turn.snapshot()?);
+    turn.forget_table();
+    let outcome = open_verified(&turn.file, &turn.log_file, &turn.settings).and_then(close);
+    turn.forget_table();
+    outcome
+}
+
+/// Moves redb's pages to the front of the file and cuts off the rest. No snapshot can begin
+/// meanwhile, and one that is open makes this wait, and then fail with [`Error::InUse`].
+pub fn compact(turn: &Turn, monitor: &Monitor) -> Result<()> {
+    turn.forget_table();
+    let mut redb = open_verified(&turn.file, &turn.log_file, &turn.settings)?;
+    let attempt = || {
+        monitor.proceed()?;
+        guarded(|| match redb.compact(CompactionMode::Maximum) {
+            Err(CompactionError::TransactionInProgress) => Ok(None),
+            Err(error) => Err(error.into()),
+            Ok(_) => Ok(Some(())),
+        })
+    };
+    poll(turn.settings.reader_timeout(), attempt)?.ok_or(Error::InUse)?;
+    close(redb)
+}
