@@ -60,8 +60,8 @@ impl Options {
         Self { settings, memory: 768 << 20, log_size: None, monitor: Monitor::new() }
     }
 
-    /// The most bytes that caches, sorts, the log and uncommitted changes take together. Memory is taken
-    /// only as needed. Results that a call returns whole come on top.
+    /// The most bytes that caches, sorts, the log and uncommitted changes take together. Memory is
+    /// taken only as needed. Results that a call returns whole come on top.
     pub fn memory(self, bytes: usize) -> Self {
         Self { memory: bytes, ..self }
     }
@@ -85,20 +85,23 @@ impl Options {
     /// [checkpoint](Database::checkpoint), and takes longer. A larger log makes those rarer, and a
     /// smaller one shorter. With 0, every commit is one.
     ///
-    /// By default it is the size of the data, from 512 KiB up to a 48th of the
-    /// [memory](Self::memory), which is 16 MiB. It may be a quarter of the memory, or 1 GiB, at most.
+    /// By default it is half the size of the data, from 512 KiB up to a 48th of the
+    /// [memory](Self::memory), which is 16 MiB. It may be a quarter of the memory, or 1 GiB, at
+    /// most.
     pub fn log_size(self, bytes: usize) -> Self {
         Self { log_size: Some(bytes), ..self }
     }
 
-    /// Keeps all other processes out of the file, readers too. Read-only handles share the file with each other, but with no writer.
+    /// Keeps all other processes out of the file, readers too. Read-only handles share the file
+    /// with each other, but with no writer.
     pub fn exclusive(mut self, exclusive: bool) -> Self {
         self.settings.exclusive = exclusive;
         self
     }
 
     /// Commits without waiting for the disk. A crash loses the commits since the last
-    /// [`Database::sync`], but tears none. Closing syncs. It implies [`exclusive`](Self::exclusive).
+    /// [`Database::sync`], but tears none. Closing syncs. It implies
+    /// [`exclusive`](Self::exclusive).
     pub fn relaxed(mut self, relaxed: bool) -> Self {
         self.settings.relaxed = relaxed;
         self
@@ -114,9 +117,9 @@ impl Options {
     ///
     /// Opening and beginning a write transaction wait for another writer, and then fail with
     /// [`Error::Busy`]. So do opening and taking a snapshot while another process is
-    /// compacting, and a checkpoint while one is stopped in the instant of taking a snapshot. Compacting waits for other
-    /// handles' snapshots, and then fails with [`Error::InUse`]. All but the waits for another
-    /// writer last half a second at least.
+    /// compacting, and a checkpoint while one is stopped in the instant of taking a snapshot.
+    /// Compacting waits for other handles' snapshots, and then fails with [`Error::InUse`]. All but
+    /// the waits for another writer last half a second at least.
     pub fn busy_timeout(mut self, timeout: Duration) -> Self {
         self.settings.busy_timeout = timeout;
         self

@@ -70,12 +70,13 @@ impl RedbBackend {
         let locks = self.file.locks();
         match LockKind::of(range) {
             LockKind::Header => locks.lock_header(mode, self.access()),
-            LockKind::Snapshot(offset) => locks.lock_snapshot(offset),
+            LockKind::Snapshot(offset) if mode == LockMode::Shared => locks.lock_snapshot(offset),
             LockKind::LiveWriter => {
                 self.says_it_is_live.store(true, SeqCst);
                 locks.lock(range, mode)
             }
-            LockKind::Role => Ok(()),
+            // An exclusive writer locks the bytes of all snapshots as part of its role.
+            LockKind::Snapshot(_) | LockKind::Role => Ok(()),
         }
     }
 }

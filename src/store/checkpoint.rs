@@ -1,4 +1,4 @@
-//! Moving the log into redb. This is the only time at which redb is open for writing.
+//! Moving the log into redb. redb is opened for writing only for this.
 //!
 //! 1. redb's lists of free pages are verified, and redb is opened. If the last checkpoint was cut
 //!    short, redb now goes back to the free pages that its latest commit recorded.
@@ -14,9 +14,14 @@
 //! the log goes on writing to the table after step 2.
 //!
 //! Opening redb each time costs a few syncs. In return any process can make the next checkpoint.
+//!
+//! A crash must take a `relaxed` handle back to its last sync exactly. So when its log is full, its
+//! checkpoint is not durable either: redb keeps the commit in memory, and stays open. The file
+//! still has the checkpoint before with its log, and the next sync is a checkpoint too.
 
 use std::sync::{Arc, Mutex};
 
+use redb::ConcurrencyMode::{self, ExclusiveWriter, SingleWriter};
 use redb::{CompactionError, CompactionMode};
 
 use super::audit;
@@ -24,22 +29,25 @@ use super::backend::RedbBackend;
 use super::file::{DatabaseFile, Format};
 use super::frame::Address;
 use super::guard::{Guarded, guarded};
-use super::latest::Turn;
+use super::latest::{StoreState, Turn};
 use super::locks::poll;
 use super::log::{Entries, Fate, Layers, LogFile};
 use super::roles::keep_out_first_release;
 use super::settings::{Access, Settings};
 use super::snapshot::{self, Reader};
 use super::table::TableWriter;
+use super::transaction::Durability;
 use crate::error::{Error, Result};
 use crate::monitor::Monitor;
 use crate::sync::{lock, read};
+
+pub type WritableRedb = Arc<Guarded<redb::Database>>;
 
 /// A checkpoint that is being written. Dropping it rolls back.
 pub struct Checkpoint {
     // Declared first, since the transaction must end before redb closes.
     pub table: TableWriter,
-    redb: Guarded<redb::Database>,
+    redb: WritableRedb,
 }
 
 impl Checkpoint {
@@ -49,7 +57,7 @@ impl Checkpoint {
             // The file is migrated only at the commit, but a refusal should come before the work.
             keep_out_first_release(&turn.file, &turn.settings)?;
         }
-        let redb = open_verified(&turn.file, &turn.log_file, &turn.settings)?;
+        let redb = open_for_checkpoint(turn, snapshot)?;
         let mut table = TableWriter::begin(&redb)?;
         let log = read(&snapshot.log);
         let layers = Layers(&[&log, pending]);
@@ -70,39 +78,64 @@ impl Checkpoint {
 
     /// Steps 3 and 4. `version` is that of the head, which has been put. The caller should have
     /// dropped its snapshot, so that the pages of the old checkpoint are free for the next.
-    pub fn commit(self, turn: &Turn, version: u64) -> Result<()> {
+    pub fn commit(self, turn: &Turn, version: u64, durability: Durability) -> Result<()> {
         let Self { redb, table } = self;
-        let transaction = table.finish()?;
+        let mut transaction = table.finish()?;
         turn.forget_table();
         let permit = turn.file.locks().begin_commit()?;
         lock(&turn.log_file).migrate()?;
+        let is_durable = !turn.settings.relaxed || durability == Durability::Immediate;
+        if !is_durable {
+            guarded(|| Ok(transaction.set_durability(redb::Durability::None)?))?;
+            turn.expect_unsynced_checkpoint();
+        }
         let unknown = |cause: Error| Error::CommitUnknown(cause.into());
         turn.conclude(guarded(|| Ok(transaction.into_inner().commit()?)).map_err(unknown))?;
         drop(permit);
-        turn.start_after(version);
+        turn.start_after(version, is_durable);
         // redb has told readers that the commit is durable, but has not synced that word. Its
-        // closing does. Nothing else that it does then is needed, since the next open makes up for it.
-        turn.conclude(close(redb).or_else(|_| turn.file.sync()).map_err(unknown))
+        // closing does. Nothing else that it does then is needed, since the next open makes up for
+        // it.
+        let closed = Arc::into_inner(redb).map_or(Ok(()), close);
+        turn.conclude(closed.or_else(|_| turn.file.sync()).map_err(unknown))
     }
+}
+
+/// redb, open for the checkpoint that follows `snapshot`.
+fn open_for_checkpoint(turn: &Turn, snapshot: &Reader) -> Result<WritableRedb> {
+    if let Some(redb) = turn.relaxed_redb() {
+        return Ok(redb);
+    }
+    if !turn.settings.relaxed {
+        return open_for_turn(turn, SingleWriter).map(Arc::new);
+    }
+    // Only in this mode does redb commit without syncing. It then looks for no snapshots but its
+    // own.
+    let redb = Arc::new(open_for_turn(turn, ExclusiveWriter)?);
+    snapshot.table.make_known_to(&redb)?;
+    turn.replace_relaxed_redb(Some(redb.clone()));
+    Ok(redb)
+}
+
+/// Closes redb if a relaxed handle has kept it open. The handle must have no snapshot.
+pub fn close_relaxed_redb(state: &StoreState) -> Result<()> {
+    state.forget_table();
+    state.replace_relaxed_redb(None).and_then(Arc::into_inner).map_or(Ok(()), close)
+}
+
+fn open_for_turn(turn: &Turn, mode: ConcurrencyMode) -> Result<Guarded<redb::Database>> {
+    audit::verify_before_open(&RedbBackend::for_reading(&turn.file), Access::ReadWrite)?;
+    open(&turn.file, &turn.log_file, turn.settings.redb_builder(mode))
 }
 
 fn open(
     file: &DatabaseFile,
     log_file: &Arc<Mutex<LogFile>>,
-    settings: &Settings,
+    builder: redb::Builder,
 ) -> Result<Guarded<redb::Database>> {
     lock(log_file).make_placement_certain()?;
     let backend = RedbBackend::for_writing(file, log_file.clone());
-    guarded(|| Ok(Guarded::new(settings.redb_builder().create_with_backend(backend)?)))
-}
-
-fn open_verified(
-    file: &DatabaseFile,
-    log_file: &Arc<Mutex<LogFile>>,
-    settings: &Settings,
-) -> Result<Guarded<redb::Database>> {
-    audit::verify_before_open(&RedbBackend::for_reading(file), Access::ReadWrite)?;
-    open(file, log_file, settings)
+    guarded(|| Ok(Guarded::new(builder.create_with_backend(backend)?)))
 }
 
 fn close(redb: Guarded<redb::Database>) -> Result<()> {
@@ -116,7 +149,7 @@ pub fn write_table(
     settings: &Settings,
     fill: impl FnOnce(&mut TableWriter) -> Result<()>,
 ) -> Result<()> {
-    let redb = open(file, log_file, settings)?;
+    let redb = open(file, log_file, settings.redb_builder(SingleWriter))?;
     let mut table = TableWriter::begin(&redb)?;
     fill(&mut table)?;
     let transaction = table.finish()?;
@@ -135,7 +168,7 @@ pub fn repair(
         // Another handle has repaired and migrated it meanwhile.
         return Ok(());
     }
-    close(open_verified(file, log_file, settings)?)
+    close(open(file, log_file, settings.redb_builder(SingleWriter))?)
 }
 
 /// Lets redb finish the commit of a writer that died in step 3.
@@ -143,7 +176,7 @@ pub fn settle(turn: &Turn) -> Result<()> {
     // redb may change its length, and the log must be known for it to be kept.
     drop(turn.snapshot()?);
     turn.forget_table();
-    let outcome = open_verified(&turn.file, &turn.log_file, &turn.settings).and_then(close);
+    let outcome = open_for_turn(turn, SingleWriter).and_then(close);
     turn.forget_table();
     outcome
 }
@@ -151,8 +184,8 @@ pub fn settle(turn: &Turn) -> Result<()> {
 /// Moves redb's pages to the front of the file and cuts off the rest. No snapshot can begin
 /// meanwhile, and one that is open makes this wait, and then fail with [`Error::InUse`].
 pub fn compact(turn: &Turn, monitor: &Monitor) -> Result<()> {
-    turn.forget_table();
-    let mut redb = open_verified(&turn.file, &turn.log_file, &turn.settings)?;
+    close_relaxed_redb(turn)?;
+    let mut redb = open_for_turn(turn, SingleWriter)?;
     let attempt = || {
         monitor.proceed()?;
         guarded(|| match redb.compact(CompactionMode::Maximum) {

@@ -2,8 +2,8 @@
 //!
 //! Opening identifies the file (`file`), takes the handle's role (`roles`), and verifies the pages
 //! that redb will trust (`audit`). The log is replayed by the first snapshot (`latest`), so after
-//! most crashes there is nothing to repair. There are two exceptions, in which the file is opened for
-//! writing for a moment even by a reader: a file of the first format that was not closed, and a
+//! most crashes there is nothing to repair. There are two exceptions, in which the file is opened
+//! for writing for a moment even by a reader: a file of the first format that was not closed, and a
 //! checkpoint that was cut off in the instant of its commit.
 
 use std::io::ErrorKind;
@@ -58,7 +58,12 @@ impl Store {
         fill: impl FnOnce(&mut TableWriter) -> Result<()>,
     ) -> Result<Self> {
         let backend = redb::backends::InMemoryBackend::new();
-        Self::start(backend, Medium::Memory, Settings { exclusive: true, ..settings }, fill)
+        Self::start(
+            backend,
+            Medium::Memory,
+            Settings { exclusive: true, relaxed: false, ..settings },
+            fill,
+        )
     }
 
     /// Opens a file, and waits up to the busy timeout for a handle that keeps this one out.
@@ -123,11 +128,12 @@ impl Store {
         settings: Settings,
     ) -> Result<Option<Self>> {
         let backend = RedbBackend::for_reading(file);
-        let redb =
-            guarded(|| match settings.redb_builder().open_read_only_with_backend(backend) {
-                Err(redb::DatabaseError::RepairAborted) => Ok(None),
-                opened => Ok(Some(opened?)),
-            })?;
+        // Even a handle that admits no others reads beside its own checkpoints.
+        let builder = settings.redb_builder(redb::ConcurrencyMode::SingleWriter);
+        let redb = guarded(|| match builder.open_read_only_with_backend(backend) {
+            Err(redb::DatabaseError::RepairAborted) => Ok(None),
+            opened => Ok(Some(opened?)),
+        })?;
         let state =
             redb.map(|redb| StoreState::new(file.clone(), redb, log_file.clone(), settings));
         // Until the opening has succeeded, dropping the store must write nothing.
@@ -190,12 +196,12 @@ impl Store {
     #[cfg(any(test, feature = "internals"))]
     pub fn overwrite(&self, fill: impl FnOnce(&mut TableWriter) -> Result<()>) -> Result<()> {
         let turn = self.empty_log(Duration::ZERO)?;
-        turn.forget_table();
+        checkpoint::close_relaxed_redb(&turn)?;
         checkpoint::write_table(&turn.file, &turn.log_file, &turn.settings, fill)
     }
 
-    /// Appends the relaxed commits as `change` leaves them, so that a test can damage the log under a
-    /// valid checksum.
+    /// Appends the relaxed commits as `change` leaves them, so that a test can damage the log under
+    /// a valid checksum.
     #[cfg(feature = "internals")]
     pub fn append_altered(&self, change: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
         let (turn, snapshot) = self.state.take_turn(Duration::ZERO)?;
@@ -203,10 +209,11 @@ impl Store {
         let mut payload =
             crate::sync::read(&snapshot.log).bytes()[log_file.payload_len()..].to_vec();
         change(&mut payload);
-        if payload.is_empty() { Ok(()) } else { log_file.append(&payload) }
+        if payload.is_empty() { Ok(()) } else { log_file.append(&payload, turn.settings.log_size) }
     }
 
-    /// Verifies the preamble, the log and every page of the latest checkpoint as they are on the disk.
+    /// Verifies the preamble, the log and every page of the latest checkpoint as they are on the
+    /// disk.
     ///
     /// Relaxed commits are synced and verified in turn, unless a write transaction is open. Nothing
     /// is written to a file that is found damaged.
@@ -245,7 +252,7 @@ impl Store {
     /// Makes all commits durable and releases the file. The last writer to close empties the log.
     pub fn close(mut self) -> Result<()> {
         self.is_closed = true;
-        self.finish_writing()
+        self.finish_writing().and(checkpoint::close_relaxed_redb(&self.state))
     }
 
     fn finish_writing(&self) -> Result<()> {

@@ -14,7 +14,7 @@ use std::sync::{Arc, Mutex, RwLock};
 use std::time::Duration;
 
 use super::backend::RedbBackend;
-use super::checkpoint;
+use super::checkpoint::{self, WritableRedb};
 use super::file::DatabaseFile;
 use super::guard::Guarded;
 use super::locks::poll;
@@ -32,6 +32,12 @@ pub struct StoreState {
     // Declared before `redb`, since it may hold a snapshot of that.
     latest: Mutex<Latest>,
     redb: Guarded<redb::ReadOnlyDatabase>,
+    /// From a relaxed handle's first checkpoint on, redb as it is open for writing. Only that knows
+    /// the checkpoints that are not durable, so snapshots are taken of it.
+    relaxed_redb: Mutex<Option<WritableRedb>>,
+    /// Whether the latest checkpoint is such a one. The log in the file then follows an earlier
+    /// one.
+    has_unsynced_checkpoint: AtomicBool,
     pub log_file: Arc<Mutex<LogFile>>,
     pub turns: Turns,
     pub file: DatabaseFile,
@@ -59,6 +65,8 @@ impl StoreState {
         Self {
             latest: Mutex::new(Latest { log, is_current: false, table: None }),
             redb: Guarded::new(redb),
+            relaxed_redb: Mutex::new(None),
+            has_unsynced_checkpoint: AtomicBool::new(false),
             log_file,
             turns: Turns::new(&file, &settings),
             file,
@@ -88,7 +96,10 @@ impl StoreState {
 
     /// The steps in this module's description. `None` says to start again.
     fn try_catch_up(&self, latest: &mut Latest) -> Result<Option<Arc<TableSnapshot>>> {
-        let table = TableSnapshot::latest(&self.redb)?;
+        let table = match self.relaxed_redb() {
+            Some(redb) => TableSnapshot::latest(&**redb)?,
+            None => TableSnapshot::latest(&*self.redb)?,
+        };
         self.follow(latest, table.version);
         if latest.is_current {
             return Ok(Some(table.into()));
@@ -97,7 +108,7 @@ impl StoreState {
         match outcome {
             Ok(Replay::Complete) => Ok(Some(table.into())),
             Ok(Replay::Overtaken) => Ok(None),
-            Err(_) if TableSnapshot::latest(&self.redb)?.version != table.version => Ok(None),
+            Err(_) if TableSnapshot::latest(&*self.redb)?.version != table.version => Ok(None),
             Err(error) => Err(error),
         }
     }
@@ -105,7 +116,9 @@ impl StoreState {
     fn follow(&self, latest: &mut Latest, checkpoint: u64) {
         if read(&latest.log).follows() != checkpoint {
             latest.log = Arc::new(RwLock::new(Entries::following(checkpoint)));
-            lock(&self.log_file).start_after(checkpoint);
+            if !self.has_unsynced_checkpoint() {
+                lock(&self.log_file).start_after(checkpoint);
+            }
         }
     }
 
@@ -115,17 +128,38 @@ impl StoreState {
     }
 
     /// Notes that this handle has made a checkpoint.
-    pub fn start_after(&self, checkpoint: u64) {
+    pub fn start_after(&self, checkpoint: u64, is_durable: bool) {
         let mut latest = lock(&self.latest);
         latest.table = None;
         self.follow(&mut latest, checkpoint);
+        if is_durable {
+            lock(&self.log_file).start_after(checkpoint);
+            self.has_unsynced_checkpoint.store(false, SeqCst);
+        }
+    }
+
+    /// Must come before a checkpoint that is not durable is committed.
+    pub fn expect_unsynced_checkpoint(&self) {
+        self.has_unsynced_checkpoint.store(true, SeqCst);
+    }
+
+    pub fn has_unsynced_checkpoint(&self) -> bool {
+        self.has_unsynced_checkpoint.load(SeqCst)
+    }
+
+    pub fn relaxed_redb(&self) -> Option<WritableRedb> {
+        lock(&self.relaxed_redb).clone()
+    }
+
+    pub fn replace_relaxed_redb(&self, redb: Option<WritableRedb>) -> Option<WritableRedb> {
+        std::mem::replace(&mut lock(&self.relaxed_redb), redb)
     }
 
     /// Whether the handle has commits that are in memory only.
     pub fn has_unsynced_commits(&self) -> bool {
         let latest = lock(&self.latest);
         let stored = lock(&self.log_file).payload_len();
-        read(&latest.log).bytes().len() > stored
+        self.has_unsynced_checkpoint() || read(&latest.log).bytes().len() > stored
     }
 
     /// Whether a writer died between making a checkpoint redb's primary commit and saying that it

@@ -19,7 +19,7 @@ pub enum Access {
 #[derive(Clone, Copy, Debug)]
 pub enum LogSize {
     Fixed(usize),
-    /// As many as redb's part of the file has, within a least size and this greatest one. A
+    /// Half as many as redb's part of the file has, within a least size and this greatest one. A
     /// checkpoint rewrites that part at most, so a larger log would take room and save little.
     UpTo(usize),
 }
@@ -29,7 +29,7 @@ impl LogSize {
         const LEAST: u64 = 512 << 10;
         match self {
             Self::Fixed(bytes) => bytes,
-            Self::UpTo(bytes) => redb_len.max(LEAST).min(bytes as u64) as usize,
+            Self::UpTo(bytes) => (redb_len / 2).max(LEAST).min(bytes as u64) as usize,
         }
     }
 }
@@ -80,11 +80,10 @@ impl Settings {
         self.reader_timeout.unwrap_or(self.busy_timeout).max(LEAST_READER_TIMEOUT)
     }
 
-    pub(super) fn redb_builder(&self) -> redb::Builder {
+    pub(super) fn redb_builder(&self, mode: redb::ConcurrencyMode) -> redb::Builder {
         let mut builder = redb::Builder::new();
         builder.set_cache_size(self.page_cache);
-        // Even a handle that admits no others reads beside its own checkpoints.
-        builder.set_concurrency_mode(redb::ConcurrencyMode::SingleWriter);
+        builder.set_concurrency_mode(mode);
         builder
     }
 }

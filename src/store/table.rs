@@ -1,6 +1,7 @@
 //! The one table of redb, from a frame's number to the frame: reading it, and writing to it.
 
 use std::ops::{Bound, Range};
+use std::sync::OnceLock;
 
 use redb::{ReadableDatabase, ReadableTable, ReadableTableMetadata, TableDefinition};
 
@@ -15,18 +16,28 @@ pub struct TableSnapshot {
     table: redb::ReadOnlyTable<u64, &'static [u8]>,
     /// That of the head, which is the highest in the table and so names the checkpoint.
     pub version: u64,
+    /// A snapshot of the same commit, for a writer that does not know of this one.
+    twin: OnceLock<redb::ReadTransaction>,
 }
 
 impl TableSnapshot {
-    pub fn latest(database: &redb::ReadOnlyDatabase) -> Result<Self> {
+    pub fn latest(database: &impl ReadableDatabase) -> Result<Self> {
         let table = guarded(|| Ok(database.begin_read()?.open_table(NODES)?))?;
         let head = guarded(|| Ok(table.get(HEAD_NUMBER)?))?;
         let version = decode_frame(HEAD_NUMBER, head, |address, _| Ok(address.version))?;
-        // A new node's number is its version with the top bit as a flag, so no version is this high.
+        // A new node's number is its version with the top bit as a flag, so no version is this
+        // high.
         if version >= frame::LARGE {
             return Err(Error::damaged("the head is unreadable"));
         }
-        Ok(Self { table, version })
+        Ok(Self { table, version, twin: OnceLock::new() })
+    }
+
+    /// Keeps `writer` from using this snapshot's pages again. Its latest commit must be this one.
+    pub fn make_known_to(&self, writer: &redb::Database) -> Result<()> {
+        let twin = guarded(|| Ok(writer.begin_read()?))?;
+        self.twin.get_or_init(|| twin);
+        Ok(())
     }
 
     /// Verifies the frame at this address, and gives its body to `decode`.

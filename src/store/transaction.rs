@@ -33,8 +33,8 @@ use super::snapshot::{self, Reader};
 use crate::error::{Error, Result};
 use crate::sync::{lock, read, write};
 
-/// A transaction whose bulk merges have written more than this becomes a checkpoint. Their nodes are
-/// whole ones, which the log would only make it write twice.
+/// A transaction whose bulk merges have written more than this becomes a checkpoint. Their nodes
+/// are whole ones, which the log would only make it write twice.
 const MAX_LOGGED_BULK_BYTES: usize = 256 << 10;
 
 /// Whether a commit waits for the disk.
@@ -46,7 +46,8 @@ pub enum Durability {
     Immediate,
 }
 
-/// The one write transaction. Dropping it rolls back what is not committed, and lets the next begin.
+/// The one write transaction. Dropping it rolls back what is not committed, and lets the next
+/// begin.
 pub struct Writer {
     // Declared before `turn`, since a checkpoint must end before another writer begins.
     target: Target,
@@ -231,9 +232,14 @@ impl Writer {
         if !is_unchanged {
             self.put(Some(HEAD_NUMBER), |out| out.extend_from_slice(head))?;
         }
+        if durability == Durability::Immediate && self.turn.has_unsynced_checkpoint() {
+            self.become_checkpoint()?;
+        }
         match std::mem::replace(&mut self.target, Target::Nowhere) {
             Target::Log(logging) => self.commit_to_log(&logging, durability),
-            Target::Table(checkpoint) => checkpoint.commit(&self.turn, self.next_version - 1),
+            Target::Table(checkpoint) => {
+                checkpoint.commit(&self.turn, self.next_version - 1, durability)
+            }
             Target::Nowhere => Err(Error::TransactionFailed),
         }
     }
@@ -254,7 +260,7 @@ impl Writer {
                 }
                 log_file.make_placement_certain()?;
                 log_file.migrate()?;
-                self.turn.conclude(log_file.append(&payload))?;
+                self.turn.conclude(log_file.append(&payload, self.turn.settings.log_size))?;
             }
         }
         write(&snapshot.log).append(pending);
@@ -264,11 +270,13 @@ impl Writer {
     /// In place of any change: moves the log into redb, if it has any commits. Returns the turn.
     pub(super) fn checkpoint(mut self) -> Result<Turn> {
         debug_assert!(!self.has_put());
-        if matches!(&self.target, Target::Log(logging) if !read(&logging.snapshot.log).is_empty()) {
+        let has_commits =
+            matches!(&self.target, Target::Log(logging) if !read(&logging.snapshot.log).is_empty());
+        if has_commits || self.turn.has_unsynced_checkpoint() {
             self.become_checkpoint()?;
         }
         if let Target::Table(checkpoint) = std::mem::replace(&mut self.target, Target::Nowhere) {
-            checkpoint.commit(&self.turn, self.old_head.0.version)?;
+            checkpoint.commit(&self.turn, self.old_head.0.version, Durability::Immediate)?;
         }
         Ok(self.turn)
     }

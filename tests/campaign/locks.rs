@@ -145,15 +145,16 @@ fn no_reader_sees_a_commit_before_it_is_durable() {
         let path = folder.path().join("db");
         let mut script = Script::new(20);
         script.commit(&Database::create(&path).unwrap()).unwrap();
-        let reader = Database::open_read_only(&path).unwrap();
+        let reader = impatient().read_only(true).open(&path).unwrap();
         let seen = Arc::new(Mutex::new(Vec::new()));
         let hook = {
             let seen = seen.clone();
             move |event| {
-                if event == Event::Sync {
-                    seen.lock()
-                        .unwrap()
-                        .push(Script::commits_in(&reader.begin_read().unwrap()).unwrap());
+                // redb holds the header lock through the syncs of its opening and closing.
+                if event == Event::Sync
+                    && let Ok(snapshot) = reader.begin_read()
+                {
+                    seen.lock().unwrap().push(Script::commits_in(&snapshot).unwrap());
                 }
             }
         };
@@ -162,8 +163,8 @@ fn no_reader_sees_a_commit_before_it_is_durable() {
         script.commit(&db).unwrap();
         let seen = seen.lock().unwrap().clone();
         let before = seen.iter().filter(|&&commits| commits == 1).count();
-        // The last sync of an append is its commit. A checkpoint has its own two after its opening.
-        assert!(if log_size > 0 { before == seen.len() } else { before >= 3 }, "{seen:?}");
+        // The last sync of an append is its commit. That of a checkpoint has two.
+        assert!(if log_size > 0 { before == seen.len() } else { before >= 2 }, "{seen:?}");
         assert!(before > 0);
         script.assert_is_held_by(&Database::open_read_only(&path).unwrap());
     }

@@ -243,8 +243,7 @@ fn the_log_keeps_to_its_size() {
         script.commit(&db).unwrap();
         let bytes = std::fs::read(&path).unwrap();
         let log_len = u64::from_le_bytes(bytes[512 + 24..][..8].try_into().unwrap());
-        // Its pages are made ahead, by doubling.
-        assert!(log_len <= 2 * LOG_SIZE as u64, "{log_len} bytes");
+        assert!(log_len <= LOG_SIZE.next_multiple_of(4096) as u64, "{log_len} bytes");
     }
     script.assert_is_held_by(&db);
 }
@@ -254,4 +253,35 @@ fn settings_that_contradict_each_other_are_refused() {
     assert_refused(shared().relaxed(true).in_memory(), "cannot be shared");
     assert_refused(shared().exclusive(true).in_memory(), "cannot be shared");
     assert_refused(Options::new().memory(4 << 20).log_size(2 << 20).in_memory(), "most is 1048576");
+}
+
+#[test]
+fn snapshots_of_a_relaxed_handle_outlast_its_checkpoints_and_a_crash_goes_back_to_its_last_sync() {
+    let (folder, path) = scratch();
+    let crashed = folder.path().join("crashed");
+    let mut script = Script::new(200);
+    script.commit(&Database::create(&path).unwrap()).unwrap();
+    let mut db = Options::new().memory(1 << 20).relaxed(true).open(&path).unwrap();
+    let mut synced = script.clone();
+    let mut kept = vec![(script.clone(), db.begin_read().unwrap())];
+    for commit in 0..60 {
+        script.commit(&db).unwrap();
+        if [0, 20, 21, 45].contains(&commit) {
+            db.sync().unwrap();
+            synced = script.clone();
+        }
+        if commit % 7 == 0 {
+            kept.push((script.clone(), db.begin_read().unwrap()));
+            std::fs::copy(&path, &crashed).unwrap();
+            synced.assert_is_held_by(&Database::open(&crashed).unwrap());
+        }
+    }
+    for (mut script, snapshot) in kept {
+        script.follow(&snapshot).unwrap();
+    }
+    db.compact().unwrap();
+    (0..20).for_each(|_| script.commit(&db).unwrap());
+    db.close().unwrap();
+    assert!(!has_log(&path));
+    script.assert_is_held_by(&Database::open(&path).unwrap());
 }

@@ -249,7 +249,7 @@ impl Layers<'_> {
                     recipe.add(delta);
                     wanted = base;
                 }
-                _ => return Err(Error::damaged("the log has another node in its place")),
+                _ => return Err(Error::damaged("it is not the version that its parent names")),
             }
         }
         recipe.stored_base = Some(wanted);
@@ -314,7 +314,8 @@ impl Recipe {
         self.bytes.extend_from_slice(part);
     }
 
-    /// Appends the body. `stored_body` is that of `stored_base`, and is given exactly if there is one.
+    /// Appends the body. `stored_body` is that of `stored_base`, and is given exactly if there is
+    /// one.
     pub fn make(&self, stored_body: Option<&[u8]>, out: &mut Vec<u8>) -> Result<()> {
         debug_assert_eq!(stored_body.is_some(), self.stored_base.is_some());
         let mut parts = self.parts.iter().rev().map(|part| &self.bytes[part.clone()]);

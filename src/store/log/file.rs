@@ -1,8 +1,8 @@
 //! The log's part of the file: replaying it, appending to it, and moving it out of redb's way.
 //!
 //! The log lies behind redb's part, and the [`Placement`] says where. Each change of place first
-//! writes what the new placement names, then switches to it, and only then gives up what the old one
-//! named. A crash at any point thus leaves one of the two whole.
+//! writes what the new placement names, then switches to it, and only then gives up what the old
+//! one named. A crash at any point thus leaves one of the two whole.
 //!
 //! Everything that writes is for the holder of the turn, who must have replayed all the records.
 
@@ -16,6 +16,7 @@ use crate::store::file::{DatabaseFile, Format, PREAMBLE_LEN, backend_error};
 use crate::store::locks::{LockMode, byte, single};
 use crate::store::pages::PAGE_LEN;
 use crate::store::placement::Placement;
+use crate::store::settings::LogSize;
 
 /// The log doubles when it needs more pages, within these bounds. A step costs two syncs, and one
 /// commit waits while its pages are written.
@@ -112,8 +113,8 @@ impl LogFile {
         Ok(())
     }
 
-    /// Must come before any write. If a change of the placement has failed, this finds out which one
-    /// the file has, and writes it again so that it is durable. Either holds all the records.
+    /// Must come before any write. If a change of the placement has failed, this finds out which
+    /// one the file has, and writes it again so that it is durable. Either holds all the records.
     pub fn make_placement_certain(&mut self) -> Result<()> {
         if self.is_uncertain {
             self.read_placement()?;
@@ -188,10 +189,12 @@ impl LogFile {
     }
 
     /// Commits `payload` as one record. Only [`Error::CommitUnknown`] may have stored it.
-    pub fn append(&mut self, payload: &[u8]) -> Result<()> {
+    ///
+    /// No pages are made ahead beyond the log's `size`.
+    pub fn append(&mut self, payload: &[u8], size: LogSize) -> Result<()> {
         debug_assert_eq!(self.placement.format, Format::Current);
         self.adopt_last_record()?;
-        self.make_room(self.cursor.position + Cursor::room_for(payload.len()))?;
+        self.make_room(self.cursor.position + Cursor::room_for(payload.len()), size)?;
         let record = self.identity().encode_record(self.cursor.sequence, payload);
         let file = self.file.clone();
         file.locks().lock(single(byte::APPENDING), LockMode::Exclusive).map_err(backend_error)?;
@@ -228,8 +231,9 @@ impl LogFile {
         Ok(())
     }
 
-    /// Makes sure that the file has a log after the latest checkpoint, with a stream of this length.
-    fn make_room(&mut self, stream_len: u64) -> Result<()> {
+    /// Makes sure that the file has a log after the latest checkpoint, with a stream of this
+    /// length.
+    fn make_room(&mut self, stream_len: u64, size: LogSize) -> Result<()> {
         let mut new = self.placement;
         if !new.has_log_after(self.checkpoint) {
             debug_assert_eq!(self.cursor.position, 0);
@@ -242,7 +246,9 @@ impl LogFile {
             if had == 0 {
                 new.log_start = new.redb_end().next_multiple_of(PAGE_LEN);
             }
-            let count = needed.max(had + had.clamp(LEAST_STEP_PAGES, GREATEST_STEP_PAGES));
+            let most = LogPages::count_for((size.limit(new.redb_len) + HEADER_LEN) as u64);
+            let count =
+                (had + had.clamp(LEAST_STEP_PAGES, GREATEST_STEP_PAGES)).min(most).max(needed);
             new.log_len = count * PAGE_LEN;
             self.file.set_len(new.log_start + new.log_len)?;
             LogPages { file: &self.file, start: new.log_start, count }.clear_from(had)?;
@@ -294,8 +300,8 @@ impl LogFile {
     }
 }
 
-/// A random word. The zeros of unused pages must pass neither for a header nor for a seal, so it has
-/// bits of both kinds.
+/// A random word. The zeros of unused pages must pass neither for a header nor for a seal, so it
+/// has bits of both kinds.
 fn new_salt() -> u64 {
     RandomState::new().hash_one(()) & !0b10 | 0b01
 }
