@@ -218,6 +218,7 @@ impl Options {
             folder: folder.into(),
             sort_memory: self.share(SORT_SHARE),
             dirty_memory: self.share(DIRTY_SHARE),
+            contention: Default::default(),
         };
         Database { storage: storage.into(), metadata: None, monitor: self.monitor.clone() }
     }

@@ -91,7 +91,7 @@ pub(crate) use engine::Store;
 #[cfg(feature = "internals")]
 pub(crate) use file::Medium;
 pub(crate) use fork::OnFork;
-pub(crate) use log::{DeltaRow, DeltaWriter};
+pub(crate) use log::{Delta, DeltaRow};
 pub(crate) use salvage_scan::{FoundFrame, SalvageScan};
 pub(crate) use settings::{Access, LogSize, Settings};
 pub(crate) use snapshot::Reader;

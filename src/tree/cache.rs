@@ -122,12 +122,6 @@ struct ChargedBytes {
     bytes: usize,
 }
 
-impl LinkCharge {
-    pub fn is_charged(&self) -> bool {
-        self.0.get().is_some()
-    }
-}
-
 impl Clone for LinkCharge {
     /// A node is cloned in order to be changed, so the clone starts with no charge.
     fn clone(&self) -> Self {

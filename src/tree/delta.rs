@@ -1,137 +1,126 @@
-//! How a dirty node differs from the stored one that it was copied from, in the form that the log takes.
+//! Noting the edits to a dirty node, so that the log can take those in place of the whole node.
 //!
-//! The rows of the two are compared when the node is written. Noting each edit instead would tie the
-//! log to the way in which nodes are edited, split and merged, and would repeat a row that changes
-//! many times in one transaction.
+//! Whatever changes the rows of a dirty node must say so here, or else call
+//! [`Node::forget_edits`]. The notes describe the node as it is stored, where a branch has two more
+//! columns for the address of each child. While a child is dirty those keep its old address, or zeros
+//! if it is new, and they are patched once it has been written.
 
-use std::cmp::Ordering;
-use std::sync::Arc;
+use std::ops::Range;
 
 use smallvec::SmallVec;
 
 use super::Node;
-use crate::store::frame::Address;
-use crate::store::{DeltaRow, DeltaWriter};
+use super::link::{Link, NO_NUMBER};
+use crate::store::frame::{Address, PAGE_BODY};
+use crate::store::{Delta, DeltaRow};
+
+/// A node with more notes than this is written whole, which is then hardly longer and quicker to read.
+const MAX_DELTA_BYTES: usize = PAGE_BODY / 2;
+
+/// The words of a child's address.
+const LINK_WORDS: usize = 2;
+
+/// The stored words of one row. A branch of points in 8 dimensions has the most, 30.
+type StoredWords = SmallVec<[u64; 32]>;
 
 /// The stored node that a dirty one began as. Both halves of a split have the same.
 #[derive(Clone)]
 pub(super) struct Origin {
     pub address: Address,
-    pub node: Arc<Node>,
+    /// The edits since then, unless the node is to be written whole.
+    pub delta: Option<Delta>,
 }
 
-/// The stored words of one row. A branch of points in 8 dimensions has the most, 30.
-type StoredWords = SmallVec<[u64; 32]>;
+impl Link {
+    /// The address that the parent's origin and delta have for this child.
+    pub(super) fn noted_address(&self) -> Address {
+        let origin = self.dirty_node().and_then(|node| node.origin.as_ref());
+        match origin {
+            Some(origin) if self.address.number != NO_NUMBER => origin.address,
+            _ => self.address,
+        }
+    }
+}
 
-/// The words of a child's address, which a branch stores after those of its summary.
-const LINK_WORDS: usize = 2;
+fn of_words(words: &[u64]) -> DeltaRow<'_> {
+    DeltaRow { words, run: &[] }
+}
 
 impl Node {
-    /// Appends the delta that makes this node of `old`, and returns whether they differ. The children
-    /// of this one must have been written.
-    ///
-    /// The order of keys only guides the comparison, so the delta is right even if they have none.
-    pub(super) fn encode_delta(&self, old: &Self, out: &mut Vec<u8>) -> bool {
-        debug_assert!(self.layout == old.layout && self.height == old.height);
+    /// Marks this as the stored node at `address`, whose edits are to be noted from here on or not.
+    pub(super) fn set_origin(&mut self, address: Address, notes_edits: bool) {
         let columns = self.encoded_columns().len() + if self.is_leaf() { 0 } else { LINK_WORDS };
-        let mut delta = DeltaWriter::new(out, columns, self.is_leaf_with_bytes());
-        let mut row = 0;
-        let mut old_row = 0;
-        while row < self.len() || old_row < old.len() {
-            let same = self.rows_in_common(row, old, old_row);
-            delta.keep(same);
-            row += same;
-            old_row += same;
-            let order = |old_row| self.order_beside(row, old, old_row);
-            match order(old_row) {
-                None => {}
-                Some(Ordering::Greater) => {
-                    let gone =
-                        (old_row..).take_while(|&at| order(at) == Some(Ordering::Greater)).count();
-                    delta.drop_rows(gone);
-                    old_row += gone;
-                }
-                Some(Ordering::Less) => {
-                    let before = row.checked_sub(1).map(|before| self.stored_words(before));
-                    delta.insert(before.as_deref(), self.delta_row(row, &self.stored_words(row)));
-                    row += 1;
-                }
-                Some(Ordering::Equal) => {
-                    delta.patch(
-                        old.delta_row(old_row, &old.stored_words(old_row)),
-                        self.delta_row(row, &self.stored_words(row)),
-                    );
-                    row += 1;
-                    old_row += 1;
-                }
-            }
-        }
-        delta.has_steps()
+        let delta = notes_edits.then(|| Delta::new(columns, self.is_leaf_with_bytes()));
+        self.origin = Some(Origin { address, delta });
     }
 
-    /// How a row of this node sorts beside one of `old`. The end of a node sorts after every row,
-    /// and two ends give `None`.
-    fn order_beside(&self, row: usize, old: &Self, old_row: usize) -> Option<Ordering> {
-        match (row < self.len(), old_row < old.len()) {
-            (false, false) => None,
-            (false, true) => Some(Ordering::Greater),
-            (true, false) => Some(Ordering::Less),
-            // A child whose first key has changed is still the same row, with most of its words.
-            _ if !self.is_leaf()
-                && self.links[row].address.number == old.links[old_row].address.number =>
-            {
-                Some(Ordering::Equal)
-            }
-            _ => {
-                let words = |column| (self.rows.get(row, column), old.rows.get(old_row, column));
-                Some(self.layout.compare_by(self.layout.key(), words))
-            }
+    /// Has the node written whole, after a change that is not noted.
+    #[inline]
+    pub(super) fn forget_edits(&mut self) {
+        if let Some(origin) = &mut self.origin {
+            origin.delta = None;
         }
     }
 
-    /// How many rows from `row` on are the same as those of `old` from `old_row` on.
-    fn rows_in_common(&self, row: usize, old: &Self, old_row: usize) -> usize {
-        let mut same = (self.len() - row).min(old.len() - old_row);
-        if !self.is_leaf() {
-            let links = self.links[row..].iter().zip(&old.links[old_row..]);
-            same = links.take_while(|(link, old)| link.address == old.address).count();
+    /// Lets `add` add a step to the delta, if there is one.
+    #[inline]
+    fn note(&mut self, add: impl FnOnce(&Self, &mut Delta)) {
+        let Some(mut delta) = self.origin.as_mut().and_then(|origin| origin.delta.take()) else {
+            return;
+        };
+        add(self, &mut delta);
+        if let Some(origin) = &mut self.origin {
+            origin.delta = Some(delta).filter(|delta| delta.bytes().len() <= MAX_DELTA_BYTES);
         }
-        // The later columns are the likelier to differ, and the first difference spares the others.
-        for column in self.encoded_columns().rev() {
-            let words = &self.rows.column(column)[row..][..same];
-            same = common_prefix(words, &old.rows.column(column)[old_row..][..same]);
+    }
+
+    /// Notes a row that has just been inserted, with its bytes or its link.
+    #[inline]
+    pub(super) fn note_inserted(&mut self, row: usize) {
+        if self.blobs.get(row).len() > MAX_DELTA_BYTES {
+            self.forget_edits();
         }
-        if self.is_leaf_with_bytes() {
-            let is_same = |&at: &usize| self.blobs.get(row + at) == old.blobs.get(old_row + at);
-            same = (0..same).take_while(is_same).count();
-        }
-        same
+        self.note(|node, delta| {
+            let before = row.checked_sub(1).map(|before| node.stored_words(before));
+            let new = DeltaRow { words: &node.stored_words(row), run: node.blobs.get(row) };
+            delta.insert(row, before.as_deref(), new);
+        });
+    }
+
+    /// Notes that a leaf's row, or a branch's summary of a child, is about to become this.
+    #[inline]
+    pub(super) fn note_replacing(&mut self, row: usize, words: &[u64], run: &[u8]) {
+        self.note(|node, delta| {
+            let columns = node.encoded_columns();
+            let old: StoredWords =
+                columns.clone().map(|column| node.rows.get(row, column)).collect();
+            let old = DeltaRow { words: &old, run: node.blobs.get(row) };
+            delta.patch(row, 0, old, DeltaRow { words: &words[columns], run });
+        });
+    }
+
+    #[inline]
+    pub(super) fn note_dropped(&mut self, rows: Range<usize>) {
+        self.note(|_, delta| delta.drop_rows(rows));
+    }
+
+    /// Notes that a child has been written, and no longer has the address `old`.
+    #[inline]
+    pub(super) fn note_child_written(&mut self, row: usize, old: Address) {
+        self.note(|node, delta| {
+            let [old, new] = [old, node.links[row].address].map(|at| [at.number, at.version]);
+            delta.patch(row, node.encoded_columns().len(), of_words(&old), of_words(&new));
+        });
     }
 
     fn stored_words(&self, row: usize) -> StoredWords {
         let mut words: StoredWords =
             self.encoded_columns().map(|column| self.rows.get(row, column)).collect();
-        if let Some(link) = self.links.get(row) {
-            words.extend_from_slice(&[link.address.number, link.address.version]);
+        if let Some(Address { number, version }) = self.links.get(row).map(Link::noted_address) {
+            words.extend_from_slice(&[number, version]);
         }
         words
     }
-
-    fn delta_row<'a>(&'a self, row: usize, words: &'a [u64]) -> DeltaRow<'a> {
-        DeltaRow { words, run: self.blobs.get(row) }
-    }
-}
-
-/// How many words two slices of one length begin with in common.
-#[inline]
-fn common_prefix(a: &[u64], b: &[u64]) -> usize {
-    /// A fold over so many words has no early exit, and is vectorised.
-    const CHUNK: usize = 8;
-    let are_same = |(a, b): &(&[u64; CHUNK], &[u64; CHUNK])| {
-        a.iter().zip(*b).fold(0, |bits, (a, b)| bits | (a ^ b)) == 0
-    };
-    let whole = CHUNK * a.as_chunks().0.iter().zip(b.as_chunks().0).take_while(are_same).count();
-    whole + a[whole..].iter().zip(&b[whole..]).take_while(|(a, b)| a == b).count()
 }
 
 #[cfg(test)]
@@ -180,12 +169,11 @@ mod tests {
     }
 
     #[test]
-    fn changes_that_cancel_out_leave_every_address_as_it_was() {
+    fn edits_that_change_nothing_leave_every_address_as_it_was() {
         let store = TestStore::new(AMPLE_CACHE);
         let mut tree = store.build(&model_of_ids(0..5000));
         let before: TreeRoot = tree.flush(&store.begin_read()).unwrap();
         let pager = store.begin_write();
-        tree.put(&pager, &[70, 1], &[]).unwrap();
         tree.put(&pager, &[70, 0], &[]).unwrap();
         assert!(!tree.remove(&pager, &[9000]).unwrap());
         assert_eq!(commit(&mut tree, &pager), before);

@@ -47,11 +47,11 @@ pub struct Node {
     pub(super) blocks: LeafBlocks,
     /// In a leaf of a tree with bytes, one run for each row.
     pub(super) blobs: Blobs,
-    /// In a dirty leaf, a range that covers the words of each stored column, from which
+    /// In a leaf that has been edited, a range that covers the words of each stored column, from which
     /// [`is_overfull`](Self::is_overfull) bounds the encoded size. Empty if not yet measured.
     pub(super) spans: Vec<Span>,
     pub(super) charge: LinkCharge,
-    /// In a dirty node, what it was copied from, if the log may take the difference.
+    /// In a dirty node, the stored one that it began as, unless it is altogether new.
     pub(super) origin: Option<Origin>,
 }
 
@@ -125,6 +125,7 @@ impl Node {
             + self.links.capacity() * size_of::<Link>()
             + self.blocks.memory()
             + self.blobs.memory()
+            + self.spans.capacity() * size_of::<Span>()
     }
 
     /// Whether each row has the link or the bytes that go with it, and there are no others.
@@ -186,6 +187,7 @@ impl Node {
     pub(super) fn push_child(&mut self, summary: &NodeSummary, link: Link) {
         self.rows.push(summary.words());
         self.links.push(link);
+        self.forget_edits();
         debug_assert!(self.parts_agree());
     }
 
@@ -194,6 +196,7 @@ impl Node {
     pub(super) fn insert_child(&mut self, index: usize, summary: &NodeSummary, link: Link) {
         self.rows.insert(index, summary.words());
         self.links.insert(index, link);
+        self.note_inserted(index);
         debug_assert!(self.parts_agree());
     }
 
@@ -208,6 +211,7 @@ impl Node {
         } else if !self.is_leaf() {
             self.links.extend_from_slice(&from.links[rows]);
         }
+        self.forget_edits();
         // The new rows may lie outside the spans.
         self.spans.clear();
         debug_assert!(self.parts_agree());
@@ -221,6 +225,7 @@ impl Node {
         front.append_rows(self, 0..len);
         front.refresh_weighted();
         front.origin.clone_from(&self.origin);
+        front.note_dropped(len..self.len());
         self.remove_rows(0..len);
         self.spans.clear();
         front
@@ -228,6 +233,7 @@ impl Node {
 
     /// Removes rows with their bytes or links. It neither frees children nor updates blocks.
     pub(super) fn remove_rows(&mut self, rows: Range<usize>) {
+        self.note_dropped(rows.clone());
         self.rows.remove(rows.clone());
         if self.is_leaf_with_bytes() {
             self.blobs.remove(rows);

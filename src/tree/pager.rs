@@ -53,12 +53,14 @@ pub(super) enum StoreAccess {
 impl Pager {
     /// Begins a snapshot of the latest commit.
     pub fn reading(storage: Arc<Storage>) -> Result<Self> {
+        storage.contention.begin_snapshot();
         let access = StoreAccess::Snapshot(storage.store.begin_read()?);
         Ok(Self { access, dirty_bytes: AtomicUsize::new(0), storage })
     }
 
     /// Takes over the store's write transaction.
     pub fn writing(storage: Arc<Storage>, writer: Writer) -> Self {
+        storage.contention.begin_transaction();
         let state = WriteState::new(writer);
         let access = StoreAccess::Transaction(Box::new(Mutex::new(Some(state))));
         Self { access, dirty_bytes: AtomicUsize::new(0), storage }

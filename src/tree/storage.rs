@@ -2,6 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 use super::Cache;
 use crate::store::{Spill, Store};
@@ -21,6 +22,42 @@ pub struct Storage {
     pub sort_memory: usize,
     /// The bytes that a transaction's dirty nodes may use.
     pub dirty_memory: usize,
+    pub contention: Contention,
+}
+
+/// Whether snapshots have lately been taken in the middle of a write transaction.
+///
+/// A transaction saves much by taking nodes out of the cache in place of copying them. But such a
+/// snapshot must then read them from the store again, so where they are common, it copies. This only
+/// decides speed, so the counts need not be exact.
+#[derive(Default)]
+pub struct Contention {
+    is_writing: AtomicBool,
+    /// How many more transactions must end without such a snapshot before it is no longer recent.
+    countdown: AtomicU32,
+}
+
+impl Contention {
+    const TRANSACTIONS_REMEMBERED: u32 = 100;
+
+    pub(super) fn begin_transaction(&self) {
+        self.is_writing.store(true, Relaxed);
+    }
+
+    pub(super) fn end_transaction(&self) {
+        self.is_writing.store(false, Relaxed);
+        self.countdown.store(self.countdown.load(Relaxed).saturating_sub(1), Relaxed);
+    }
+
+    pub(super) fn begin_snapshot(&self) {
+        if self.is_writing.load(Relaxed) {
+            self.countdown.store(Self::TRANSACTIONS_REMEMBERED, Relaxed);
+        }
+    }
+
+    pub(super) fn is_recent(&self) -> bool {
+        self.countdown.load(Relaxed) > 0
+    }
 }
 
 impl Storage {

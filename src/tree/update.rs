@@ -229,6 +229,7 @@ impl Node {
             self.blobs.insert(row, bytes);
         }
         debug_assert!(self.parts_agree());
+        self.note_inserted(row);
         self.widen_spans(words);
         // Blocks cannot cover more rows than a leaf may have. Such a leaf is about to be split,
         // which builds them again.
@@ -240,6 +241,7 @@ impl Node {
 
     fn replace_row(&mut self, row: usize, words: &[u64], bytes: &[u8]) {
         debug_assert!(self.row(row).compare(words).is_eq());
+        self.note_replacing(row, words, bytes);
         self.rows.set(row, words);
         if self.is_leaf_with_bytes() {
             self.blobs.remove(row..row + 1);
@@ -306,6 +308,7 @@ impl Node {
                 }
                 debug_assert!(!child.is_leaf_of_points() || child.blocks.cover(&child.rows));
                 let summary = child.summary();
+                self.note_replacing(index, summary.words(), &[]);
                 self.rows.set(index, summary.words());
                 return Ok(());
             }

@@ -9,16 +9,16 @@
 //!                   in memory               open transaction           visible
 //! ```
 //!
-//! 1. **Copy.** [`Pager::make_dirty`] gives the transaction a copy of its own, and sets the version
-//!    in the parent's link to 0. Readers keep the original, and the copy remembers it as its
-//!    *origin*. Later changes happen in place, so a node is copied once however often it changes.
-//!    The parent must be dirty already, and so the dirty nodes of a tree always hang together from
-//!    its root.
+//! 1. **Own.** [`Pager::make_dirty`] gives the transaction a node of its own, and sets the version
+//!    in the parent's link to 0. If a reader has the node, that is a copy. If only the cache has it,
+//!    it is taken out of the cache, and whoever wants that version later reads it from the store.
+//!    Changes then happen in place, and are [noted](super::delta). The parent must be dirty already,
+//!    and so the dirty nodes of a tree always hang together from its root.
 //! 2. **Write.** [`Tree::flush`](super::Tree::flush) calls [`Pager::write_subtree`], which gives the
-//!    store each dirty node: as a [delta](super::delta) from its origin, or else whole. Children go
+//!    store each dirty node: as those notes, or else whole. Children go
 //!    first, since a parent records their new addresses. Each node takes the next version. It keeps
 //!    its number, or gets one if it is new. It is then clean, and enters the cache under its new
-//!    version. A node that equals its origin is not written, and gets its old address back. Nothing
+//!    version. A node that has not changed is not written, and gets its old address back. Nothing
 //!    is durable yet, and no snapshot sees it.
 //! 3. **Commit.** [`Pager::commit`] writes the *head*, the value from which all roots are found,
 //!    and commits the store's transaction. This is the one atomic step. The pager knows no trees,
@@ -42,20 +42,22 @@
 //! - The versions must be gone before the next transaction begins. So the store's [`Writer`], which
 //!   keeps that transaction waiting, is dropped only after they have been removed.
 //! - A committed version that the transaction replaces or frees is *superseded*. It is still the
-//!   latest for everyone else, and stays in the cache until the commit. Evicting it then only frees
+//!   latest for everyone else, so beside readers it stays in the cache until the commit. Evicting it then only frees
 //!   memory: an older snapshot that wants it reads it from the store again.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use rustc_hash::FxHashSet;
+
 use super::cache::LinkCharge;
 use super::delta::Origin;
 use super::link::{DIRTY_VERSION, Link, NO_NUMBER};
 use super::pager::StoreAccess;
-use super::{Cache, Node, Pager, RowLayout};
+use super::{Cache, Node, Pager, RowLayout, Storage};
 use crate::error::{Error, Result};
 use crate::geometry::prefetch;
-use crate::store::frame::Address;
+use crate::store::frame::{Address, PAGE_BODY};
 use crate::store::{Durability, Writer};
 use crate::sync::lock;
 
@@ -77,34 +79,30 @@ pub(super) struct WriteState {
     pub writer: Writer,
     /// Committed versions that the transaction has replaced or freed.
     superseded: Vec<u64>,
-    /// For encoding one delta.
-    scratch: Vec<u8>,
+    /// Those among them that have come through unchanged after all.
+    restored: FxHashSet<u64>,
 }
 
 impl WriteState {
     pub fn new(writer: Writer) -> Self {
-        Self { writer, superseded: Vec::new(), scratch: Vec::new() }
+        Self { writer, superseded: Vec::new(), restored: FxHashSet::default() }
     }
 
-    /// Gives a node to the store, and returns its new address. If it is still the same as its
-    /// origin, that one's address is returned instead.
-    fn put_node(&mut self, number: u64, node: &Node, origin: Option<&Origin>) -> Result<Address> {
+    /// Gives a node to the store, and returns its new address, or its old one if it has not changed.
+    fn put_node(&mut self, number: u64, node: &Node, origin: Option<Origin>) -> Result<Address> {
         let number = (number != NO_NUMBER).then_some(number);
-        if let Some(origin) = origin {
-            let delta_number = number.unwrap_or_else(|| {
-                // The store derives the number of a new node from its version and its size.
-                self.scratch.clear();
-                node.encode(&mut self.scratch);
-                self.writer.next_number(self.scratch.len())
-            });
-            self.scratch.clear();
-            let differs = node.encode_delta(&origin.node, &mut self.scratch);
-            if !differs && delta_number == origin.address.number {
-                return Ok(origin.address);
+        if let Some(Origin { address: base, delta: Some(delta) }) = origin {
+            if !delta.has_steps() && number == Some(base.number) {
+                self.restored.insert(base.version);
+                return Ok(base);
             }
-            if let Some(address) =
-                self.writer.put_delta(delta_number, origin.address, &self.scratch)?
-            {
+            let number = number.unwrap_or_else(|| {
+                // The store derives the number of a new node from its version and its size.
+                let mut body = Vec::with_capacity(PAGE_BODY);
+                node.encode(&mut body);
+                self.writer.next_number(body.len())
+            });
+            if let Some(address) = self.writer.put_delta(number, base, delta.bytes())? {
                 return Ok(address);
             }
         }
@@ -137,44 +135,51 @@ impl Pager {
         }
     }
 
-    /// Step 1: marks a link as dirty, and returns its node for changing. The node is copied if
-    /// anything else refers to it: the cache, a snapshot, or a clone of the tree. `height` is as
-    /// for [`load`](Self::load).
+    /// Step 1: marks a link as dirty, and returns its node for changing. `height` is as for
+    /// [`load`](Self::load).
     pub(super) fn make_dirty<'a>(
         &self,
         link: &'a mut Link,
         layout: RowLayout,
         height: Option<u8>,
     ) -> Result<&'a mut Node> {
-        let mut origin = None;
         if !link.is_dirty() {
-            let node = self.load(link, layout, height)?;
-            prefetch_for_copy(&node);
-            self.count_as_dirty(&node);
-            let is_logging = self.with_write_state(|state| {
-                state.supersede(&self.storage.cache, link.address.version);
-                Ok(state.writer.is_logging())
-            })?;
-            if is_logging {
-                if !node.charge.is_charged() {
-                    // The origin outlasts its place in the cache, and no other budget has it.
-                    self.count_as_dirty(&node);
-                }
-                origin = Some(Origin { address: link.address, node: node.clone() });
-            }
-            link.address.version = DIRTY_VERSION;
-            link.node = node.into();
+            self.take_over(link, layout, height)?;
         }
+        // A clone of the tree may share even a dirty node.
         let node = Arc::make_mut(link.node.get_mut().ok_or(Error::TransactionFailed)?);
-        if origin.is_some() {
-            node.origin = origin;
-        }
         debug_assert_eq!(node.layout, layout);
         debug_assert!(height.is_none_or(|height| height == node.height));
+        Ok(node)
+    }
+
+    /// Makes a clean link dirty, with a node that nothing else refers to.
+    fn take_over(&self, link: &mut Link, layout: RowLayout, height: Option<u8>) -> Result<()> {
+        /// One reference here, and one in the cache.
+        const WITHOUT_READERS: usize = 2;
+        let Storage { cache, contention, .. } = &*self.storage;
+        let address = link.address;
+        let mut shared = self.load(link, layout, height)?;
+        let is_logging = self.with_write_state(|state| {
+            state.supersede(cache, address.version);
+            Ok(state.writer.is_logging())
+        })?;
+        link.node.take();
+        if Arc::strong_count(&shared) == WITHOUT_READERS && !contention.is_recent() {
+            cache.remove(address.version);
+        }
+        if Arc::strong_count(&shared) > 1 {
+            prefetch_for_copy(&shared);
+        }
+        let node = Arc::make_mut(&mut shared);
+        node.set_origin(address, is_logging);
         // A node that needed no copy may still be charged to the cache's budget for direct links.
         // While it is dirty, it counts against the transaction's budget instead.
         node.charge = LinkCharge::default();
-        Ok(node)
+        self.count_as_dirty(node);
+        link.address.version = DIRTY_VERSION;
+        link.node = shared.into();
+        Ok(())
     }
 
     /// Counts a node against the budget for dirty nodes.
@@ -218,19 +223,17 @@ impl Pager {
             return Ok(());
         }
         let mut node = link.node.take().ok_or(Error::TransactionFailed)?;
-        // A branch is about to get new addresses in its links, and a leaf to drop its spans and its
-        // origin. A leaf without those needs no change, and so no copy if a clone of the tree shares it.
-        let mut origin = None;
-        if !node.is_leaf() || !node.spans.is_empty() || node.origin.is_some() {
-            let node = Arc::make_mut(&mut node);
-            node.spans = Vec::new();
-            origin = node.origin.take();
-            for child in &mut node.links {
-                self.write_subtree(child, AfterWrite::Cache)?;
+        let owned = Arc::make_mut(&mut node);
+        for row in 0..owned.links.len() {
+            if owned.links[row].is_dirty() {
+                let old = owned.links[row].noted_address();
+                self.write_subtree(&mut owned.links[row], AfterWrite::Cache)?;
+                owned.note_child_written(row, old);
             }
         }
+        let origin = owned.origin.take();
         link.address = self.with_write_state(|state| match after {
-            AfterWrite::Cache => state.put_node(link.address.number, &node, origin.as_ref()),
+            AfterWrite::Cache => state.put_node(link.address.number, &node, origin),
             AfterWrite::Discard => state.writer.put_in_bulk(|out| node.encode(out)),
         })?;
         debug_assert!(!link.is_dirty());
@@ -247,12 +250,9 @@ impl Pager {
 
     /// Step 3: writes the head and commits, which ends the transaction, also if it fails.
     pub fn commit(&self, head: &[u8], durability: Durability) -> Result<()> {
-        let WriteState { mut writer, mut superseded, .. } =
+        let WriteState { mut writer, mut superseded, restored } =
             self.take_write_state().ok_or(Error::TransactionFailed)?;
-        if !writer.has_put() {
-            // Whatever became dirty has got its old address back.
-            superseded.clear();
-        }
+        superseded.retain(|version| !restored.contains(version));
         let cache = &self.storage.cache;
         let evict_superseded = || superseded.iter().for_each(|&version| cache.remove(version));
         let outcome = if superseded.len() < MIN_PARALLEL_EVICTIONS {
@@ -285,7 +285,9 @@ impl Pager {
     fn take_write_state(&self) -> Option<WriteState> {
         match &self.access {
             StoreAccess::Snapshot(_) => None,
-            StoreAccess::Transaction(state) => lock(state).take(),
+            StoreAccess::Transaction(state) => {
+                lock(state).take().inspect(|_| self.storage.contention.end_transaction())
+            }
         }
     }
 }
@@ -377,11 +379,12 @@ mod tests {
     }
 
     #[test]
-    fn superseded_versions_leave_the_cache_at_the_commit_and_no_earlier() {
+    fn beside_readers_superseded_versions_leave_the_cache_at_the_commit_and_no_earlier() {
         let store = TestStore::new(AMPLE_CACHE);
         let mut tree = store.build(&model_of_ids(0..10));
         let old_version = tree.root.as_ref().unwrap().address.version;
         let pager = store.begin_write();
+        let _concurrent = store.begin_read();
         tree.put(&pager, &[3, 1], &[]).unwrap();
         let new_version = tree.flush(&pager).unwrap().root.version;
         let is_cached = |version| store.storage.cache.get(version).is_some();

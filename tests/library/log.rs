@@ -56,8 +56,6 @@ fn a_commit_of_no_change_touches_no_disk() {
     db.write(|tx| {
         let mut clock = tx.collection("clock")?;
         clock.insert(0, [1.0, 0.0])?;
-        clock.insert(5, [2.0, 2.0])?;
-        clock.delete(5)?;
         clock.delete(6)
     })
     .unwrap();

@@ -1,22 +1,23 @@
-//! The difference between two states of a node, and applying it to the bytes of the earlier one.
+//! The edits that lead from one state of a node to another, and applying them to its bytes.
 //!
 //! A node's body is a header, some packed columns of words, and perhaps a run of bytes for each row.
 //! That is all that a delta knows of it.
 //!
 //! ```text
 //! delta   = shape: 1 byte, 2 · columns + whether rows have runs; then steps
-//! step    = varint, 4 · rows that are kept first + kind; then by its kind:
-//!   drop    varint, the rows that go
-//!   patch   change to the next row
+//! step    = varint, 4 · row + kind; then by its kind:
+//!   drop    varint, how many rows go from this one on
+//!   patch   change to the row
 //!   insert  change to a copy of the words of the row before, or to zeros; its run starts empty
 //! change  = varint, a bit for each column that differs; a word for each; with runs, an edit
 //! word    = 1 byte, 16 · zero bytes at the low end + length; that many bytes of old XOR new
 //! edit    = varints, the bytes kept at the start and at the end; the string between them
 //! ```
 //!
-//! The rows after the last step are kept.
+//! The steps are taken in order, each on the result of the one before.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use crate::error::{Error, Result};
 use crate::store::codec::{ByteReader, put_bytes, put_varint};
@@ -30,82 +31,85 @@ const INSERT: u64 = 2;
 
 /// A change has a bit for each column in one word.
 const MAX_COLUMNS: usize = u64::BITS as usize;
-/// More than the rows of any two nodes. It bounds the work that a damaged delta can cause.
+/// More rows than a node has, even in the middle of an edit. It bounds the work that a damaged delta can cause.
 const MAX_ROWS: usize = 1024;
 
 /// A row as it is stored.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct DeltaRow<'a> {
     pub words: &'a [u64],
     pub run: &'a [u8],
 }
 
-/// Writes a delta, going through the rows of both states in order.
-pub struct DeltaWriter<'a> {
-    out: &'a mut Vec<u8>,
-    has_runs: bool,
-    /// The rows that have been kept since the last step.
-    kept: u64,
-    has_steps: bool,
-}
+/// A delta that is being written.
+#[derive(Clone)]
+pub struct Delta(Vec<u8>);
 
-impl<'a> DeltaWriter<'a> {
+impl Delta {
     /// `columns` does not count that of the lengths of the runs.
-    pub fn new(out: &'a mut Vec<u8>, columns: usize, has_runs: bool) -> Self {
+    pub fn new(columns: usize, has_runs: bool) -> Self {
+        /// Room for a step or two, which is all that most deltas get.
+        const USUAL_LEN: usize = 56;
         debug_assert!((1..=MAX_COLUMNS).contains(&columns));
-        out.push((columns as u8) << 1 | u8::from(has_runs));
-        Self { out, has_runs, kept: 0, has_steps: false }
+        let mut bytes = Vec::with_capacity(USUAL_LEN);
+        bytes.push((columns as u8) << 1 | u8::from(has_runs));
+        Self(bytes)
     }
 
-    /// Whether the two states differ so far.
+    pub fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
     pub fn has_steps(&self) -> bool {
-        self.has_steps
+        self.0.len() > 1
     }
 
-    pub fn keep(&mut self, rows: usize) {
-        self.kept += rows as u64;
+    pub fn drop_rows(&mut self, rows: Range<usize>) {
+        self.begin_step(rows.start, DROP);
+        put_varint(&mut self.0, rows.len() as u64);
     }
 
-    pub fn drop_rows(&mut self, rows: usize) {
-        self.begin_step(DROP);
-        put_varint(self.out, rows as u64);
+    /// Changes some words of a row, from `first_column` on, and its run. It adds no step if `old`
+    /// and `new` are the same.
+    pub fn patch(&mut self, row: usize, first_column: usize, old: DeltaRow, new: DeltaRow) {
+        if old != new {
+            self.begin_step(row, PATCH);
+            self.put_change(first_column, old, new);
+        }
     }
 
-    pub fn patch(&mut self, old: DeltaRow, new: DeltaRow) {
-        self.begin_step(PATCH);
-        self.put_change(old, new);
-    }
-
-    /// `before` is the row before this one in the new state, unless this is the first.
-    pub fn insert(&mut self, before: Option<&[u64]>, new: DeltaRow) {
-        self.begin_step(INSERT);
+    /// `before` has the words of the row before this one, unless this is the first.
+    pub fn insert(&mut self, row: usize, before: Option<&[u64]>, new: DeltaRow) {
+        debug_assert_eq!(before.is_none(), row == 0);
+        self.begin_step(row, INSERT);
         let words = before.unwrap_or(&[0; MAX_COLUMNS][..new.words.len()]);
-        self.put_change(DeltaRow { words, run: &[] }, new);
+        self.put_change(0, DeltaRow { words, run: &[] }, new);
     }
 
-    fn begin_step(&mut self, kind: u64) {
-        put_varint(self.out, std::mem::take(&mut self.kept) << KIND_BITS | kind);
-        self.has_steps = true;
+    fn begin_step(&mut self, row: usize, kind: u64) {
+        put_varint(&mut self.0, (row as u64) << KIND_BITS | kind);
     }
 
-    fn put_change(&mut self, old: DeltaRow, new: DeltaRow) {
+    fn put_change(&mut self, first_column: usize, old: DeltaRow, new: DeltaRow) {
         debug_assert_eq!(old.words.len(), new.words.len());
+        let has_runs = self.0[0] & 1 != 0;
+        let out = &mut self.0;
         let differences = || old.words.iter().zip(new.words).map(|(old, new)| old ^ new);
         let columns = differences().rev().fold(0, |bits, word| bits << 1 | u64::from(word != 0));
-        put_varint(self.out, columns);
+        put_varint(out, columns << first_column);
         for word in differences().filter(|&word| word != 0) {
             let low_zeros = word.trailing_zeros() as usize / 8;
             let end = size_of::<u64>() - word.leading_zeros() as usize / 8;
-            self.out.push((low_zeros << 4 | (end - low_zeros)) as u8);
-            self.out.extend_from_slice(&word.to_le_bytes()[low_zeros..end]);
+            out.push((low_zeros << 4 | (end - low_zeros)) as u8);
+            out.extend_from_slice(&word.to_le_bytes()[low_zeros..end]);
         }
-        if self.has_runs {
+        if has_runs {
             let start = old.run.iter().zip(new.run).take_while(|(old, new)| old == new).count();
             let ends = old.run[start..].iter().rev().zip(new.run[start..].iter().rev());
             let end = ends.take_while(|(old, new)| old == new).count();
-            put_varint(self.out, start as u64);
-            put_varint(self.out, end as u64);
-            put_bytes(self.out, &new.run[start..new.run.len() - end]);
+            put_varint(out, start as u64);
+            put_varint(out, end as u64);
+            put_bytes(out, &new.run[start..new.run.len() - end]);
         }
     }
 }
@@ -179,11 +183,10 @@ impl<'a> Rows<'a> {
 
     fn apply(&mut self, mut input: ByteReader) -> Result<()> {
         let columns = self.columns;
-        let mut row = 0usize;
         while !input.0.is_empty() {
             let step = input.varint()?;
             let len = self.len();
-            row = row.saturating_add(as_len(step >> KIND_BITS));
+            let row = as_len(step >> KIND_BITS);
             match step & ((1 << KIND_BITS) - 1) {
                 DROP => {
                     let end = row.saturating_add(as_len(input.varint()?));
@@ -201,7 +204,6 @@ impl<'a> Rows<'a> {
                 _ => return Err(misfit()),
             }
             self.change(row, &mut input)?;
-            row += 1;
         }
         Ok(())
     }

@@ -5,7 +5,7 @@
 //!
 //! | module | has |
 //! | --- | --- |
-//! | `delta` | the difference between two states of a node, row by row |
+//! | `delta` | the edits that lead from one state of a node to the next |
 //! | `entries` | the log in memory: for each version, a whole value or a delta from an earlier one |
 //! | `record` | the entries of one commit as they lie in the file, and how a crash is told from damage |
 //! | `pages` | the pages that hold the records |
@@ -22,7 +22,7 @@ mod file;
 mod pages;
 mod record;
 
-pub(crate) use delta::{DeltaRow, DeltaWriter};
+pub(crate) use delta::{Delta, DeltaRow};
 pub(super) use entries::{Entries, Fate, Layers, Recipe};
 pub(super) use file::{LogFile, Replay};
 pub(super) use pages::LogPages;

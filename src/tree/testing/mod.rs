@@ -50,6 +50,7 @@ impl TestStore {
             folder: std::env::temp_dir().into(),
             sort_memory: AMPLE_CACHE,
             dirty_memory: AMPLE_CACHE,
+            contention: Default::default(),
         };
         adjust(&mut storage);
         Self { storage: Arc::new(storage) }
