@@ -29,6 +29,8 @@ pub struct RedbBackend {
     purpose: Purpose,
     /// Whether redb holds [`byte::LIVE_WRITER`], which it expects closing to release.
     says_it_is_live: AtomicBool,
+    /// A bit for each page that redb has written through this backend.
+    written: Mutex<Vec<u64>>,
 }
 
 #[derive(Debug)]
@@ -42,7 +44,12 @@ enum Purpose {
 
 impl RedbBackend {
     fn new(file: &DatabaseFile, purpose: Purpose) -> Self {
-        Self { file: file.clone(), purpose, says_it_is_live: AtomicBool::new(false) }
+        Self {
+            file: file.clone(),
+            purpose,
+            says_it_is_live: AtomicBool::new(false),
+            written: Mutex::default(),
+        }
     }
 
     pub fn for_reading(file: &DatabaseFile) -> Self {
@@ -63,6 +70,27 @@ impl RedbBackend {
             Purpose::Writing(_) => Access::ReadWrite,
             Purpose::Reading | Purpose::Salvage => Access::ReadOnly,
         }
+    }
+
+    /// Whether redb has written just these bytes to this place before.
+    ///
+    /// A transaction that outgrows redb's cache has its pages written early. Its commit then reads
+    /// each for its checksum, and writes it again unchanged, which would double the bytes that it
+    /// writes.
+    fn is_repeated(&self, offset: u64, data: &[u8]) -> bool {
+        let page = offset / pages::PAGE_LEN;
+        let (word, bit) = ((page / 64) as usize, 1 << (page % 64));
+        let mut written = lock(&self.written);
+        if word >= written.len() {
+            written.resize(word + 1, 0);
+        }
+        let was_written = written[word] & bit != 0;
+        written[word] |= bit;
+        let mut stored = [0; pages::PAGE_LEN as usize];
+        was_written
+            && data.len() == stored.len()
+            && self.file.whole().read(offset + PREAMBLE_LEN, &mut stored).is_ok()
+            && stored == data
     }
 
     /// Takes a lock that redb asks for, waiting for it if it is a real one.
@@ -133,6 +161,9 @@ impl StorageBackend for RedbBackend {
 
     fn write(&self, offset: u64, data: &[u8]) -> BackendResult<()> {
         debug_assert!(self.access() == Access::ReadWrite);
+        if self.is_repeated(offset, data) {
+            return Ok(());
+        }
         self.file.whole().write(offset.saturating_add(PREAMBLE_LEN), data)
     }
 

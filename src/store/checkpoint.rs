@@ -27,14 +27,14 @@ use redb::{CompactionError, CompactionMode};
 use super::audit;
 use super::backend::RedbBackend;
 use super::file::{DatabaseFile, Format};
-use super::frame::Address;
+use super::fold::fold;
 use super::guard::{Guarded, guarded};
 use super::latest::{StoreState, Turn};
 use super::locks::poll;
-use super::log::{Entries, Fate, Layers, LogFile};
+use super::log::{Entries, Layers, LogFile};
 use super::roles::keep_out_first_release;
 use super::settings::{Access, Settings};
-use super::snapshot::{self, Reader};
+use super::snapshot::Reader;
 use super::table::TableWriter;
 use super::transaction::Durability;
 use crate::error::{Error, Result};
@@ -60,19 +60,7 @@ impl Checkpoint {
         let redb = open_for_checkpoint(turn, snapshot)?;
         let mut table = TableWriter::begin(&redb)?;
         let log = read(&snapshot.log);
-        let layers = Layers(&[&log, pending]);
-        let mut body = Vec::new();
-        for (number, fate) in layers.fates(u64::MAX)? {
-            match fate {
-                Fate::Removed => table.remove(number)?,
-                Fate::Version(version) => {
-                    let address = Address { number, version };
-                    body.clear();
-                    snapshot::make(&snapshot.table, &layers.recipe(address)?, &mut body)?;
-                    table.put(address, &body)?;
-                }
-            }
-        }
+        fold(Layers(&[&log, pending]), &snapshot.table, &mut table)?;
         Ok(Self { table, redb })
     }
 

@@ -27,8 +27,8 @@
 //!
 //! # How a value is read
 //!
-//! A version up to the checkpoint's is in redb. A later one is made from its entries in the log, which
-//! each handle has in memory (`snapshot`). `latest` keeps that copy up to date.
+//! A version up to the checkpoint's is in redb. A later one is made from its entries in the log,
+//! which each handle has in memory (`snapshot`). `latest` keeps that copy up to date.
 //!
 //! # How processes share a file
 //!
@@ -53,9 +53,10 @@
 //!
 //! # The other modules
 //!
-//! `engine` opens, checks, compacts and closes a [`Store`] under its `settings`. `backend` is the file
-//! as redb sees it. `fork` keeps a forked child from holding its parent's locks. `atomic_file` and
-//! `spill` are temporary files. `codec` and `packing` are the encodings that the bodies of frames use.
+//! `engine` opens, checks, compacts and closes a [`Store`] under its `settings`. `backend` is the
+//! file as redb sees it. `fork` keeps a forked child from holding its parent's locks. `atomic_file`
+//! and `spill` are temporary files. `codec` and `packing` are the encodings that the bodies of
+//! frames use.
 
 mod atomic_file;
 mod audit;
@@ -65,6 +66,7 @@ pub(crate) mod codec;
 mod creation;
 mod engine;
 mod file;
+mod fold;
 mod fork;
 pub(crate) mod frame;
 mod guard;

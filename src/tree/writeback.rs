@@ -10,24 +10,24 @@
 //! ```
 //!
 //! 1. **Own.** [`Pager::make_dirty`] gives the transaction a node of its own, and sets the version
-//!    in the parent's link to 0. If a reader has the node, that is a copy. If only the cache has it,
-//!    it is taken out of the cache, and whoever wants that version later reads it from the store.
-//!    Changes then happen in place, and are [noted](super::delta). The parent must be dirty already,
-//!    and so the dirty nodes of a tree always hang together from its root.
-//! 2. **Write.** [`Tree::flush`](super::Tree::flush) calls [`Pager::write_subtree`], which gives the
-//!    store each dirty node: as those notes, or else whole. Children go
-//!    first, since a parent records their new addresses. Each node takes the next version. It keeps
-//!    its number, or gets one if it is new. It is then clean, and enters the cache under its new
-//!    version. A node that has not changed is not written, and gets its old address back. Nothing
-//!    is durable yet, and no snapshot sees it.
+//!    in the parent's link to 0. If a reader has the node, that is a copy. If only the cache has
+//!    it, it is taken out of the cache, and whoever wants that version later reads it from the
+//!    store. Changes then happen in place, and are [noted](super::delta). The parent must be dirty
+//!    already, and so the dirty nodes of a tree always hang together from its root.
+//! 2. **Write.** [`Tree::flush`](super::Tree::flush) calls [`Pager::write_subtree`], which gives
+//!    the store each dirty node: as those notes, or else whole. Children go first, since a parent
+//!    records their new addresses. Each node takes the next version. It keeps its number, or gets
+//!    one if it is new. It is then clean, and enters the cache under its new version. A node that
+//!    has not changed is not written, and gets its old address back. Nothing is durable yet, and no
+//!    snapshot sees it.
 //! 3. **Commit.** [`Pager::commit`] writes the *head*, the value from which all roots are found,
 //!    and commits the store's transaction. This is the one atomic step. The pager knows no trees,
 //!    so its caller must have flushed each one that changed, and recorded its new root.
 //!
 //! Step 2 also happens in mid-transaction, when the caller learns from
-//! [`Pager::take_flush_request`] that the dirty nodes have outgrown their budget. A node that changes
-//! after that starts again at step 1. A bulk merge skips step 1: its [builder](super::build) makes
-//! new nodes, and writes each at once without caching it.
+//! [`Pager::take_flush_request`] that the dirty nodes have outgrown their budget. A node that
+//! changes after that starts again at step 1. A bulk merge skips step 1: its
+//! [builder](super::build) makes new nodes, and writes each at once without caching it.
 //!
 //! A node that leaves its tree goes to [`Pager::free`], which removes its number from the store.
 //!
@@ -42,8 +42,8 @@
 //! - The versions must be gone before the next transaction begins. So the store's [`Writer`], which
 //!   keeps that transaction waiting, is dropped only after they have been removed.
 //! - A committed version that the transaction replaces or frees is *superseded*. It is still the
-//!   latest for everyone else, so beside readers it stays in the cache until the commit. Evicting it then only frees
-//!   memory: an older snapshot that wants it reads it from the store again.
+//!   latest for everyone else, so beside readers it stays in the cache until the commit. Evicting
+//!   it then only frees memory: an older snapshot that wants it reads it from the store again.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -88,7 +88,8 @@ impl WriteState {
         Self { writer, superseded: Vec::new(), restored: FxHashSet::default() }
     }
 
-    /// Gives a node to the store, and returns its new address, or its old one if it has not changed.
+    /// Gives a node to the store, and returns its new address, or its old one if it has not
+    /// changed.
     fn put_node(&mut self, number: u64, node: &Node, origin: Option<Origin>) -> Result<Address> {
         let number = (number != NO_NUMBER).then_some(number);
         if let Some(Origin { address: base, delta: Some(delta) }) = origin {
@@ -160,6 +161,7 @@ impl Pager {
         let Storage { cache, contention, .. } = &*self.storage;
         let address = link.address;
         let mut shared = self.load(link, layout, height)?;
+        prefetch_for_edit(&shared);
         let is_logging = self.with_write_state(|state| {
             state.supersede(cache, address.version);
             Ok(state.writer.is_logging())
@@ -289,6 +291,16 @@ impl Pager {
                 lock(state).take().inspect(|_| self.storage.contention.end_transaction())
             }
         }
+    }
+}
+
+/// Starts to load a leaf of points. An edit searches it, moves half its rows and goes over its
+/// blocks, and would otherwise wait for those cache misses one at a time.
+fn prefetch_for_edit(node: &Node) {
+    if node.is_leaf_of_points() {
+        prefetch(node.spans.as_ptr().addr(), size_of_val(&node.spans[..]));
+        prefetch(node.blocks.boxes.memory_address(0, 0), node.blocks.memory());
+        prefetch(node.rows.memory_address(0, 0), node.rows.memory());
     }
 }
 

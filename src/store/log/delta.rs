@@ -1,7 +1,7 @@
 //! The edits that lead from one state of a node to another, and applying them to its bytes.
 //!
-//! A node's body is a header, some packed columns of words, and perhaps a run of bytes for each row.
-//! That is all that a delta knows of it.
+//! A node's body is a header, some packed columns of words, and perhaps a run of bytes for each
+//! row. That is all that a delta knows of it.
 //!
 //! ```text
 //! delta   = shape: 1 byte, 2 · columns + whether rows have runs; then steps
@@ -31,11 +31,12 @@ const INSERT: u64 = 2;
 
 /// A change has a bit for each column in one word.
 const MAX_COLUMNS: usize = u64::BITS as usize;
-/// More rows than a node has, even in the middle of an edit. It bounds the work that a damaged delta can cause.
+/// More rows than a node has, even in the middle of an edit. It bounds the work that a damaged
+/// delta can cause.
 const MAX_ROWS: usize = 1024;
 
 /// A row as it is stored.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub struct DeltaRow<'a> {
     pub words: &'a [u64],
     pub run: &'a [u8],
@@ -72,7 +73,10 @@ impl Delta {
     /// Changes some words of a row, from `first_column` on, and its run. It adds no step if `old`
     /// and `new` are the same.
     pub fn patch(&mut self, row: usize, first_column: usize, old: DeltaRow, new: DeltaRow) {
-        if old != new {
+        // Comparing the slices as a whole would call `memcmp`, which is slow on empty ones.
+        let is_same_run =
+            old.run.len() == new.run.len() && (old.run.is_empty() || old.run == new.run);
+        if !is_same_run || old.words.iter().ne(new.words) {
             self.begin_step(row, PATCH);
             self.put_change(first_column, old, new);
         }

@@ -20,8 +20,9 @@ const MARK: [u8; 4] = *b"\xF1Qlg";
 const PREFIX_LEN: usize = MARK.len() + size_of::<u32>();
 const STREAM_BYTES_PER_PAGE: u64 = PAGE_LEN - PREFIX_LEN as u64;
 
-/// The most pages that one call reads or writes while many are made or copied.
-const CHUNK_PAGES: u64 = 256;
+/// The most pages that one call writes while many are made or copied. Linux keeps the pages of one
+/// call together in its cache, and each later write and sync of a record goes over all of them.
+const CHUNK_PAGES: u64 = 4;
 
 fn prefix(page: u64) -> [u8; PREFIX_LEN] {
     let mut bytes = [0; PREFIX_LEN];
