@@ -30,8 +30,10 @@
 //! - A position comes back bit for bit, except that `-0.0` becomes `0.0`.
 //! - Distances neither overflow nor vanish when the true value is representable.
 //! - Regions include their boundary, and results ranked by distance break ties by id.
-//! - Readers see one commit. They delay the writer only for the instant of taking a snapshot, but
-//!   while one is open the space that later commits free is not reused, and `compact` refuses.
+//! - Readers see one commit. They hold up no commit that fits the log, but while a snapshot is open
+//!   the space that later commits free is not reused, and `compact` refuses.
+//! - A small commit is one append and one sync. Processes that open a file as
+//!   [shared](Options::shared) take turns to write.
 //!
 //! # Features
 //!

@@ -91,7 +91,9 @@ mod tests {
         let store = TestStore::new(NO_CACHE);
         let mut tree = store.build(&model_of_ids(0..192));
         let pager = store.begin_write();
-        damage(pager.make_dirty(tree.root.as_mut().unwrap(), SMALL_ID_ROWS, None).unwrap(), &pager);
+        let root = pager.make_dirty(tree.root.as_mut().unwrap(), SMALL_ID_ROWS, None).unwrap();
+        root.forget_edits();
+        damage(root, &pager);
         commit(&mut tree, &pager);
         match tree.check(&store.begin_read(), &Monitor::new(), &mut NodeTotals::default()) {
             Err(Error::Damaged(reason)) => reason,
@@ -110,6 +112,7 @@ mod tests {
     fn a_key_that_repeats_in_the_next_leaf_is_found() {
         let reason = complaint(|root, pager| {
             let leaf = pager.make_dirty(&mut root.links[0], SMALL_ID_ROWS, Some(0)).unwrap();
+            leaf.forget_edits();
             leaf.rows.set(63, &[64, 0]);
         });
         assert!(reason.ends_with("its keys are out of order"), "{reason}");

@@ -38,6 +38,10 @@ fn endless_moves_reach_a_steady_size() {
     println!("{halfway} bytes halfway, and {end} at the end, of which {live} are live");
     assert!(end <= halfway * 5 / 4, "the file grew from {halfway} to {end} bytes");
     // A commit may rewrite every node while the last two are kept, and redb grows by doubling.
-    assert!(end <= 8 * live, "{end} bytes hold {live}");
+    let log =
+        u64::from_le_bytes(std::fs::read(&path).unwrap()[512 + 24..][..8].try_into().unwrap());
+    let data = end - log;
+    assert!(data <= 8 * live, "{data} bytes hold {live}");
+    assert!(log <= (data / 2).max(512 << 10) + 4096, "the log has {log} bytes beside {data}");
     db.check().unwrap();
 }

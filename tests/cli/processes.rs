@@ -44,7 +44,8 @@ fn two_first_imports_are_both_stored_or_one_is_told_and_nothing_else_is_left() {
         first.stdin.as_mut().unwrap().write_all(lattice(100_000).as_bytes()).unwrap();
         let second = shell.feed("import db - -c second --wait 0.1", lattice(3));
         let first = Run::of(first);
-        // A placeholder is locked by the first to come, and a free name goes to the first to finish.
+        // A placeholder is locked by the first to come, and a free name goes to the first to
+        // finish.
         let (stored, refused, name) =
             if placeholder { (first, second, "first") } else { (second, first, "second") };
         stored.ends(0, &[]);
@@ -116,7 +117,7 @@ fn compact_beside_a_snapshot_names_the_reader_and_does_not_grow_the_file() {
 
 #[cfg(any(target_os = "linux", target_vendor = "apple"))]
 #[test]
-fn a_reader_stopped_with_the_header_lock_makes_a_writer_give_up() {
+fn a_reader_stopped_with_the_header_lock_makes_a_checkpoint_give_up_but_not_a_commit() {
     use std::ops::Bound::{Excluded, Included};
 
     use redb::StorageBackend;

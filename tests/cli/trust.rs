@@ -88,7 +88,9 @@ fn read_only_storage_is_queried_and_a_crashed_file_there_says_what_to_do() {
     shell.run("recover db copy").ends(1, &["in use"]);
     writer.kill().and_then(|()| writer.wait()).unwrap();
     shell.write("crashed", shell.read("db"));
+    shell.write("old", include_bytes!("../fixtures/format-1-killed.quadrel"));
     assert_eq!(column(&shell.out("near db 5,5"), 0), ["2"]);
+    shell.out("checkpoint db");
 
     let allow = |name, mode| {
         std::fs::set_permissions(shell.path(name), PermissionsExt::from_mode(mode)).unwrap()
@@ -97,7 +99,7 @@ fn read_only_storage_is_queried_and_a_crashed_file_there_says_what_to_do() {
     std::fs::hard_link(binary, shell.path("quadrel"))
         .or_else(|_| std::fs::copy(binary, shell.path("quadrel")).map(drop))
         .unwrap();
-    [("db", 0o444), ("crashed", 0o444), ("", 0o555)]
+    [("db", 0o444), ("crashed", 0o444), ("old", 0o444), ("", 0o555)]
         .into_iter()
         .for_each(|(name, mode)| allow(name, mode));
     let near = |db| {
@@ -109,10 +111,12 @@ fn read_only_storage_is_queried_and_a_crashed_file_there_says_what_to_do() {
         command.args(["near", db, "5,5"]).current_dir(shell.path(""));
         Run::of(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap())
     };
-    let [sound, crashed] = ["db", "crashed"].map(near);
+    let [sound, crashed, old] = ["db", "crashed", "old"].map(near);
     allow("", 0o700);
     assert_eq!(column(&sound.ends(0, &[]).out, 0), ["2"]);
-    crashed.ends(1, &["not closed cleanly", "write access"]);
+    // A log is replayed in memory, but a file of format 1 must be repaired.
+    assert_eq!(column(&crashed.ends(0, &[]).out, 0), ["2"]);
+    old.ends(1, &["not closed cleanly", "write access"]);
 }
 
 #[test]
