@@ -125,10 +125,12 @@ fn a_reader_stopped_with_the_header_lock_makes_a_checkpoint_give_up_but_not_a_co
     let shell = Shell::with("x,y\n", "");
     let reader = redb::backends::FileBackend::new(std::fs::File::open(shell.path("db")).unwrap());
     reader.lock_shared_range(Included(0), Excluded(320)).unwrap();
-    shell.run("put db 8 3,4 --wait 0.1").ends(1, &["in use", "--wait"]);
+    shell.out("put db 7 1,2 --wait 0.1");
+    shell.run("put db 8 3,4 --wait 0.1 --log-size 0").ends(1, &["in use", "--wait"]);
+    shell.run("checkpoint db --wait 0.1").ends(1, &["in use", "--wait"]);
     reader.close().unwrap();
     shell.out("put db 9 5,6 --wait 0");
-    assert_eq!(shell.out("export db"), "id,x,y\n9,5,6\n");
+    assert_eq!(shell.out("export db"), "id,x,y\n7,1,2\n9,5,6\n");
 }
 
 #[test]
