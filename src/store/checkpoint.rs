@@ -161,12 +161,11 @@ pub fn repair(
 
 /// Lets redb finish the commit of a writer that died in step 3.
 pub fn settle(turn: &Turn) -> Result<()> {
-    // redb may change its length, and the log must be known for it to be kept.
-    drop(turn.snapshot()?);
-    turn.forget_table();
+    // After a loss of power, the commit before may not be readable any more. So it is not known
+    // which checkpoint the log must follow, and all of it is kept if redb changes its length.
+    lock(&turn.log_file).keep_all_pages(true)?;
     let outcome = open_for_turn(turn, SingleWriter).and_then(close);
-    turn.forget_table();
-    outcome
+    outcome.and(lock(&turn.log_file).keep_all_pages(false))
 }
 
 /// Moves redb's pages to the front of the file and cuts off the rest. No snapshot can begin

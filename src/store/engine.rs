@@ -105,20 +105,26 @@ impl Store {
                 Self::open_reader(&file, &log_file, settings)?.ok_or(Error::Busy)?
             }
         };
-        // Beside a live writer the checkpoint is merely in progress, or is that writer's to settle.
-        let is_alone =
-            || Ok::<_, Error>(settings.keeps_writers_out() || !roles::has_other_writer(&file)?);
-        if store.state.has_unsettled_checkpoint()? && is_alone()? {
-            if !may_write {
-                return Ok(None);
-            }
-            let (turn, snapshot) = store.state.take_turn(Duration::ZERO)?;
-            drop(snapshot);
-            if turn.has_unsettled_checkpoint()? {
-                checkpoint::settle(&turn)?;
-            }
+        // If the wait runs out, a live writer has stopped in its commit, and the one before is
+        // whole.
+        let is_settled = poll(settings.header_timeout(), || store.try_settle())?.unwrap_or(true);
+        Ok(is_settled.then(|| store.into_open()))
+    }
+
+    /// Sees to a checkpoint that is not known to be durable, and returns whether the file can be
+    /// read. It gives `None` while whoever has the turn is finishing or settling that checkpoint.
+    fn try_settle(&self) -> Result<Option<bool>> {
+        let state = &self.state;
+        if !state.has_unsettled_checkpoint()? {
+            return Ok(Some(true));
         }
-        Ok(Some(store.into_open()))
+        match state.take_turn(Duration::ZERO) {
+            Ok(_) => Ok(Some(true)),
+            Err(Error::Busy) => Ok(None),
+            Err(Error::ReadOnly) if roles::is_turn_taken(&state.file)? => Ok(None),
+            Err(Error::ReadOnly) => Ok(Some(!state.has_unsettled_checkpoint()?)),
+            Err(error) => Err(error),
+        }
     }
 
     /// Opens redb for reading. It gives `None` if redb asks for a repair.

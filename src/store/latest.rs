@@ -178,8 +178,8 @@ impl StoreState {
         if self.must_reopen.load(SeqCst) {
             return Err(Error::MustReopen);
         }
-        // A handle that keeps other writers out has seen to this when it opened the file.
-        if self.settings.takes_turns() && self.has_unsettled_checkpoint()? {
+        let is_current = lock(&self.latest).is_current;
+        if !is_current && self.has_unsettled_checkpoint()? {
             checkpoint::settle(&turn)?;
         }
         let snapshot = self.snapshot_and_stay_current(true)?;

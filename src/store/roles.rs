@@ -12,11 +12,11 @@
 //!
 //! # Fair turns
 //!
-//! No wait for a lock may be unbounded, so a writer polls for its turn. It would then seldom hit the
-//! instant between two transactions of a busy writer. So once it has waited for a while it declares
-//! itself *overdue*, and writers that have not waited that long stand back. They become overdue in
-//! their turn, so a process that is stopped while it is overdue delays them, but does not keep them
-//! out. The same goes for the threads of one handle.
+//! No wait for a lock may be unbounded, so a writer polls for its turn. It would then seldom hit
+//! the instant between two transactions of a busy writer. So once it has waited for a while it
+//! declares itself *overdue*, and writers that have not waited that long stand back. They become
+//! overdue in their turn, so a process that is stopped while it is overdue delays them, but does
+//! not keep them out. The same goes for the threads of one handle.
 
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
@@ -87,6 +87,11 @@ pub fn has_other_writer(file: &DatabaseFile) -> Result<bool> {
         outcome => outcome,
     };
     outcome.map_err(backend_error)
+}
+
+/// Whether another handle has the turn to write.
+pub fn is_turn_taken(file: &DatabaseFile) -> Result<bool> {
+    file.locks().is_held_by_another(single(byte::TURN)).map_err(backend_error)
 }
 
 /// Keeps the first release from opening the file, and waits for its handles to close. They would go

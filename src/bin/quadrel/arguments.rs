@@ -34,7 +34,8 @@ impl Target {
 /// How results are printed.
 #[derive(clap::Args)]
 pub struct Printing {
-    /// table, csv, jsonl, geojson, geojsonl or geojsons [default: table on a terminal, otherwise csv]
+    /// table, csv, jsonl, geojson, geojsonl or geojsons [default: table on a terminal, otherwise
+    /// csv]
     #[arg(long, value_parser = row_format)]
     pub format: Option<Format>,
 }
@@ -150,11 +151,12 @@ pub fn bytes(text: &str) -> Result<usize, &'static str> {
         _ => return Err(EXPECTED),
     };
     let size = number(digits).map_err(|_| EXPECTED)? * 1024_f64.powi(power);
-    if size >= quadrel::limits::LEAST_MEMORY as f64 {
-        Ok(size as usize)
-    } else {
-        Err("the least is 1M")
-    }
+    if size >= 0.0 { Ok(size as usize) } else { Err(EXPECTED) }
+}
+
+pub fn memory(text: &str) -> Result<usize, &'static str> {
+    let size = bytes(text)?;
+    if size >= quadrel::limits::LEAST_MEMORY { Ok(size) } else { Err("the least is 1M") }
 }
 
 pub fn seconds(text: &str) -> Result<Duration, String> {

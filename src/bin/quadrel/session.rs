@@ -17,7 +17,7 @@ use crate::watch::Watch;
 #[command(next_help_heading = "Global options")]
 pub struct Settings {
     /// The memory for caches and sorting, such as 512M or 2G [default: 768M]
-    #[arg(long, global = true, value_name = "SIZE", value_parser = arguments::bytes)]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = arguments::memory)]
     memory: Option<usize>,
     /// How much the log may hold before a checkpoint, such as 4M [default: up to 16M]
     #[arg(long, global = true, value_name = "SIZE", value_parser = arguments::bytes)]
@@ -76,9 +76,9 @@ impl Session {
 
     /// Runs one transaction on a database that is made if it is missing.
     ///
-    /// A new one is filled under a temporary name and gets its own last. Removing it after a failure
-    /// instead could take with it what another process had stored meanwhile. If another process
-    /// takes the name first, `work` runs again on that one's database.
+    /// A new one is filled under a temporary name and gets its own last. Removing it after a
+    /// failure instead could take with it what another process had stored meanwhile. If another
+    /// process takes the name first, `work` runs again on that one's database.
     pub fn create<T>(
         &self,
         db: &Path,

@@ -37,6 +37,8 @@ pub struct LogFile {
     cursor: Cursor,
     /// The bytes of their payloads.
     payload_len: usize,
+    /// Whether any page may be in use, whatever the cursor says.
+    keeps_all_pages: bool,
 }
 
 /// Whether a replay has reached the latest commit.
@@ -58,6 +60,7 @@ impl LogFile {
             checkpoint: 0,
             cursor,
             payload_len: 0,
+            keeps_all_pages: false,
         })
     }
 
@@ -104,6 +107,12 @@ impl LogFile {
     pub fn read_placement(&mut self) -> Result<()> {
         self.placement = Placement::read(&self.file)?;
         Ok(())
+    }
+
+    /// Lets redb be resized before the log has been replayed, or ends that.
+    pub fn keep_all_pages(&mut self, keep: bool) -> Result<()> {
+        self.keeps_all_pages = keep;
+        self.read_placement()
     }
 
     fn switch_to(&mut self, new: Placement) -> Result<()> {
@@ -269,11 +278,15 @@ impl LogFile {
         if self.takes_room() && new.redb_end() <= old.log_start {
             return self.switch_to(new);
         }
-        if self.cursor.sequence == 0 {
+        let count = match self.cursor.sequence {
+            _ if self.keeps_all_pages => self.pages().count,
+            0 => 0,
+            _ => LogPages::count_for(self.cursor.position + HEADER_LEN as u64),
+        };
+        if count == 0 {
             return self.switch_to_no_log(new);
         }
         // The copy must not overlap the original either, which counts until the switch.
-        let count = LogPages::count_for(self.cursor.position + HEADER_LEN as u64);
         new.log_start = new.redb_end().next_multiple_of(PAGE_LEN).max(old.log_start + old.log_len);
         new.log_len = count * PAGE_LEN;
         self.file.set_len(new.log_start + new.log_len)?;
@@ -288,9 +301,14 @@ impl LogFile {
     }
 
     fn switch_to_no_log(&mut self, new: Placement) -> Result<()> {
-        debug_assert_eq!(self.cursor.sequence, 0, "commits would be lost");
+        debug_assert!(self.cursor.sequence == 0 || !self.takes_room(), "commits would be lost");
         // A reader that still has the checkpoint before learns from `follows` that it is behind.
-        let new = Placement { log_start: 0, log_len: 0, follows: self.checkpoint, ..new };
+        let new = Placement {
+            log_start: 0,
+            log_len: 0,
+            follows: new.follows.max(self.checkpoint),
+            ..new
+        };
         let file_len = self.file.len()?;
         if new.redb_end() > file_len {
             self.file.set_len(new.redb_end())?;
