@@ -133,7 +133,7 @@ pub enum Error {
     /// Another handle kept the database, or the lock on its file, for longer than the busy timeout.
     #[error(
         "the database is in use by another writer, or another process holds the lock on its file; \
-         try again when it has finished"
+         try again when it has finished, or have every writer open it as shared"
     )]
     Busy,
 
@@ -141,8 +141,8 @@ pub enum Error {
     #[error("a reader holds the database, through a snapshot or a transaction; end that first")]
     InUse,
 
-    /// The first change to a file of an earlier format migrates it, and a program that knows only that
-    /// format had it open for longer than the busy timeout. The file has not been changed.
+    /// The first change to a file of an earlier format migrates it, and a program that knows only
+    /// that format had it open for longer than the busy timeout. The file has not been changed.
     #[error(
         "a program that uses an earlier release of Quadrel has the database open, and could not \
          read it after this change; close or upgrade that program first"

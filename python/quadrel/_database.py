@@ -121,12 +121,14 @@ def open(
     One process at a time can open a file to write, and another waits `timeout` seconds.
     Processes that all open it as `shared` instead take turns, a transaction at a time.
     Any number read it meanwhile with `read_only`. A forked child must open the file anew.
+    Opening it to write again in one process gives the same database, if the settings agree.
 
     `memory` is the most bytes for caches and sorting, 768 MiB by default. `log_size` is the
     most bytes that the log holds before a checkpoint, by default up to 16 MiB.
 
-    `exclusive` keeps readers out. With `relaxed`, a crash loses the commits since the last
-    `sync`. Opening after a crash is always quick, so `quick_recovery` changes nothing.
+    An `exclusive` writer keeps readers out, and such a reader keeps writers out. With
+    `relaxed`, a crash loses the commits since the last `sync`.
+    Opening after a crash is always quick, so `quick_recovery` changes nothing.
     """
     if not timeout >= 0:
         raise InvalidArgumentError(f"timeout is {timeout}, but it must not be negative")
@@ -164,8 +166,11 @@ def _share(path: Path, settings: dict[str, Any]) -> _native.Database | None:
                 native = other.share()
             except ClosedError:
                 continue
-            if any(known[name] != settings[name] for name in _MUST_AGREE):
-                raise BusyError(f"{path} is open here with other settings; close that first")
+            if differing := [name for name in _MUST_AGREE if known[name] != settings[name]]:
+                names = ", ".join(differing)
+                raise BusyError(
+                    f"{path} is open here with other settings ({names}); close that first"
+                )
             return native
     return None
 

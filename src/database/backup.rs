@@ -13,12 +13,17 @@ impl Database {
     /// Copies the latest commit, views included, to a new file, while writes go on.
     ///
     /// It fails if `to` exists. Each node is verified as it is read, and the copy gets its name
-    /// only once it is complete and durable.
+    /// only once it is complete and durable. It has the format of the original.
     pub fn backup(&self, to: impl AsRef<Path>) -> Result<()> {
         let snapshot = self.begin_read()?;
+        // A migration is never undone, so what holds after the snapshot held for it.
+        let has_first_format = self.storage.store.has_first_format()?;
         let file = NewFile::for_copy(to.as_ref(), self.metadata.as_ref())?;
         let settings = Options::new().memory(COPY_MEMORY).settings()?;
         file.start_store(settings, |table| copy_values(&snapshot, table))?.close()?;
+        if has_first_format {
+            file.mark_as_first_format()?;
+        }
         file.publish()
     }
 }

@@ -15,7 +15,9 @@ use std::sync::{Arc, Mutex};
 
 use redb::{BackendError, StorageBackend};
 
-use super::file::{DatabaseFile, Format, PREAMBLE_LEN};
+use super::file::{
+    ALTERED_MAGIC_BYTE, DatabaseFile, Format, PREAMBLE_LEN, REDB_MAGIC_BYTE, REDB_MAGIC_END,
+};
 use super::locks::{HEADER_LOCK, LockMode, LockRange, byte, single};
 use super::log::LogFile;
 use super::pages;
@@ -150,6 +152,9 @@ impl StorageBackend for RedbBackend {
 
     fn read(&self, offset: u64, out: &mut [u8]) -> BackendResult<()> {
         self.file.whole().read(offset.saturating_add(PREAMBLE_LEN), out)?;
+        if offset == 0 && out.get(REDB_MAGIC_END) == Some(&ALTERED_MAGIC_BYTE) {
+            out[REDB_MAGIC_END] = REDB_MAGIC_BYTE;
+        }
         // A dangerous page is blanked, which redb finds invalid. An error instead would stop the
         // repair of a torn commit, which expects to meet rubbish. At offset 0 is the header.
         let is_screened = !matches!(self.purpose, Purpose::Salvage);
@@ -160,7 +165,17 @@ impl StorageBackend for RedbBackend {
     }
 
     fn write(&self, offset: u64, data: &[u8]) -> BackendResult<()> {
-        debug_assert!(self.access() == Access::ReadWrite);
+        let Purpose::Writing(log_file) = &self.purpose else {
+            return Err(through_redb(Error::ReadOnly));
+        };
+        if offset == 0
+            && data.get(REDB_MAGIC_END) == Some(&REDB_MAGIC_BYTE)
+            && lock(log_file).format() == Format::Current
+        {
+            let mut header = data.to_vec();
+            header[REDB_MAGIC_END] = ALTERED_MAGIC_BYTE;
+            return self.file.whole().write(PREAMBLE_LEN, &header);
+        }
         if self.is_repeated(offset, data) {
             return Ok(());
         }

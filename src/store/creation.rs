@@ -31,7 +31,7 @@ use redb::{BackendError, StorageBackend};
 
 use super::atomic_file::{AtomicFile, IfTaken, follow_links};
 use super::engine::Store;
-use super::file::{Medium, backend_error};
+use super::file::{DatabaseFile, Medium, backend_error};
 use super::locks::retry_while_busy;
 use super::settings::{Access, Settings};
 use super::table::TableWriter;
@@ -90,6 +90,11 @@ impl NewFile {
         Store::start(FileBackend::new(self.file.file()?), Medium::Unpublished, settings, fill)
     }
 
+    /// Gives the closed store the first format. Its values must be those of such a file.
+    pub fn mark_as_first_format(&self) -> Result<()> {
+        DatabaseFile::mark_as_first_format(&FileBackend::new(self.file.file()?))
+    }
+
     pub fn temporary_path(&self) -> &Path {
         self.file.temporary_path()
     }
@@ -100,7 +105,8 @@ impl NewFile {
         let target = self.file.target().to_owned();
         let is_empty = || target.symlink_metadata().is_ok_and(|found| is_empty_file(&found));
         if self.may_replace_placeholder && self.placeholder.is_none() && is_empty() {
-            // This placeholder has appeared since the start. If it is locked, its holder goes first.
+            // This placeholder has appeared since the start. If it is locked, its holder goes
+            // first.
             self.placeholder = Placeholder::lock(&target).ok();
         }
         let if_taken = match &self.placeholder {

@@ -16,7 +16,7 @@ use redb::StorageBackend;
 use super::audit::{self, Scope};
 use super::backend::RedbBackend;
 use super::checkpoint;
-use super::file::{DatabaseFile, Medium};
+use super::file::{DatabaseFile, Format, Medium};
 use super::guard::guarded;
 use super::latest::{StoreState, Turn};
 use super::locks::{poll, retry_while_busy};
@@ -163,6 +163,12 @@ impl Store {
         }
     }
 
+    /// Whether the file is of the first format, and so nothing has been committed to it by this
+    /// release.
+    pub fn has_first_format(&self) -> Result<bool> {
+        Ok(self.state.file.format()? == Format::First)
+    }
+
     pub fn begin_read(&self) -> Result<Reader> {
         self.state.snapshot()
     }
@@ -183,8 +189,9 @@ impl Store {
     }
 
     fn empty_log(&self, timeout: Duration) -> Result<Turn> {
-        let turn = self.begin_write_within(timeout)?.checkpoint()?;
-        lock(&turn.log_file).give_up_room()?;
+        let naming = |error| self.state.file.naming(error);
+        let turn = self.begin_write_within(timeout)?.checkpoint().map_err(naming)?;
+        lock(&turn.log_file).give_up_room().map_err(naming)?;
         Ok(turn)
     }
 
@@ -228,15 +235,18 @@ impl Store {
         if file.medium() == Medium::Memory {
             return Ok(());
         }
-        let redb_part = RedbBackend::for_reading(file);
-        audit::verify_beside_writer(&redb_part, &Header::read(&redb_part)?, Scope::Everything)?;
-        lock(log_file).audit()?;
+        let audit_disk = || {
+            let redb_part = RedbBackend::for_reading(file);
+            audit::verify_beside_writer(&redb_part, &Header::read(&redb_part)?, Scope::Everything)?;
+            lock(log_file).audit()
+        };
+        audit_disk()?;
         if !self.state.has_unsynced_commits() {
             return Ok(());
         }
         match self.sync(Duration::ZERO) {
             Err(Error::Busy) => Ok(()),
-            synced => synced.and_then(|()| lock(log_file).audit()),
+            synced => synced.and_then(|()| audit_disk()),
         }
     }
 

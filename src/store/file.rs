@@ -39,6 +39,16 @@ const CHECKSUM_OFFSET: usize = VERSION_OFFSET + size_of::<u32>();
 pub const IDENTITY_LEN: usize = CHECKSUM_OFFSET + size_of::<u32>();
 pub const PREAMBLE_LEN: u64 = 4096;
 
+/// The last byte of redb's magic number, as an offset in redb's part, as redb has it, and as a file
+/// of the current format has it instead.
+///
+/// The first release reads the identity before it takes its locks. One that was held up between the
+/// two could write to a file that has been migrated meanwhile, but it reads this byte under its
+/// locks.
+pub const REDB_MAGIC_END: usize = 8;
+pub const REDB_MAGIC_BYTE: u8 = 0x0A;
+pub const ALTERED_MAGIC_BYTE: u8 = 0x02;
+
 type Identity = [u8; IDENTITY_LEN];
 
 fn identity(version: u32) -> Identity {
@@ -186,6 +196,30 @@ impl DatabaseFile {
     /// Marks the file as of the current format.
     pub fn write_identity(&self) -> Result<()> {
         self.write(0, &identity(FORMAT_VERSION))
+    }
+
+    /// Alters redb's magic number in a file that has just been migrated.
+    pub fn alter_redb_magic(&self) -> Result<()> {
+        self.write(PREAMBLE_LEN + REDB_MAGIC_END as u64, &[ALTERED_MAGIC_BYTE])
+    }
+
+    /// Makes a closed copy of a file of the first format one of that format too.
+    pub fn mark_as_first_format(whole: &dyn StorageBackend) -> Result<()> {
+        let mut preamble = [0; PREAMBLE_LEN as usize];
+        preamble[..IDENTITY_LEN].copy_from_slice(&identity(FIRST_VERSION));
+        whole.write(0, &preamble).map_err(backend_error)?;
+        whole.write(PREAMBLE_LEN + REDB_MAGIC_END as u64, &[REDB_MAGIC_BYTE]).map_err(backend_error)
+    }
+
+    /// Makes an I/O error say that it is about this file.
+    pub fn naming(&self, error: Error) -> Error {
+        match error {
+            Error::Io { path: None, cause } if self.0.medium == Medium::Disk => {
+                Error::io(&self.0.path, cause)
+            }
+            Error::CommitUnknown(cause) => Error::CommitUnknown(self.naming(*cause).into()),
+            other => other,
+        }
     }
 
     pub fn locks(&self) -> &Locks {

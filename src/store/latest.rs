@@ -28,6 +28,8 @@ use crate::error::{Error, Result};
 use crate::sync::{lock, read, write};
 
 /// Of its locks, `latest` is taken before `log_file`, and that before the lock of the entries.
+/// A checkpoint takes `log_file` while it reads the entries. That is safe, since only a replay or a
+/// commit writes them, and there is neither while a checkpoint has the turn.
 pub struct StoreState {
     // Declared before `redb`, since it may hold a snapshot of that.
     latest: Mutex<Latest>,
@@ -181,6 +183,9 @@ impl StoreState {
         let is_current = lock(&self.latest).is_current;
         if !is_current && self.has_unsettled_checkpoint()? {
             checkpoint::settle(&turn)?;
+        }
+        if !is_current {
+            lock(&self.log_file).doubt_torn_record();
         }
         let snapshot = self.snapshot_and_stay_current(true)?;
         Ok((turn, snapshot))

@@ -44,6 +44,9 @@ pub struct Placement {
     pub salt: u64,
     /// The slot that this was read from, which the next change must write last.
     pub source_slot: usize,
+    /// Whether both slots have this. If not, it must be written again before a commit depends on
+    /// it.
+    pub slots_agree: bool,
 }
 
 impl Placement {
@@ -56,13 +59,13 @@ impl Placement {
     }
 
     fn read_once(file: &DatabaseFile) -> Result<Self> {
-        // These are two reads because the header lock lies between them, and on Windows locked bytes
-        // cannot be read. The identity goes first, since a migration writes it last.
+        // These are two reads because the header lock lies between them, and on Windows locked
+        // bytes cannot be read. The identity goes first, since a migration writes it last.
         const _: () = assert!(IDENTITY_LEN < SLOT_OFFSETS[0]);
         let format = file.format()?;
         if format == Format::First {
             let redb_len = file.len()?.saturating_sub(PREAMBLE_LEN);
-            return Ok(Self { format, redb_len, ..Self::default() });
+            return Ok(Self { format, redb_len, slots_agree: true, ..Self::default() });
         }
         let stored = Self::read_slots(file)?;
         let stored =
@@ -77,7 +80,9 @@ impl Placement {
         file.read(SLOT_OFFSETS[0] as u64, &mut bytes)?;
         // Of two equal slots this takes slot 0, as `replace` assumes.
         let slots = [Self::decode(&bytes[SECOND..], 1), Self::decode(&bytes, 0)];
-        Ok(slots.into_iter().flatten().max_by_key(|slot| slot.revision))
+        let slots_agree = bytes[..SLOT_LEN] == bytes[SECOND..];
+        let latest = slots.into_iter().flatten().max_by_key(|slot| slot.revision);
+        Ok(latest.map(|latest| Self { slots_agree, ..latest }))
     }
 
     fn decode(bytes: &[u8], source_slot: usize) -> Option<Self> {
@@ -91,6 +96,7 @@ impl Placement {
             follows: input.word().ok()?,
             salt: input.word().ok()?,
             source_slot,
+            slots_agree: false,
         };
         let checksum = u32::from_le_bytes(input.array().ok()?);
         let is_sound = checksum == crc32fast::hash(&bytes[..CHECKSUM_OFFSET]);
@@ -126,7 +132,7 @@ impl Placement {
     ///
     /// After an error the file may have either, so this must be read again.
     pub fn replace(&mut self, file: &DatabaseFile, new: Self) -> Result<()> {
-        let new = Self { revision: self.revision + 1, source_slot: 0, ..new };
+        let new = Self { revision: self.revision + 1, source_slot: 0, slots_agree: true, ..new };
         debug_assert!(new.is_possible());
         let bytes = new.encode();
         // The slot that is known to be sound is overwritten last. That write is made durable by the

@@ -78,7 +78,10 @@ fn try_take_bytes(locks: &Locks, settings: &Settings) -> Result<bool, BackendErr
 /// Whether another handle has the file open for writing.
 pub fn has_other_writer(file: &DatabaseFile) -> Result<bool> {
     let locks = file.locks();
-    let outcome = match locks.is_role_taken(byte::WRITER) {
+    // One that is closing has resigned, and may still be making its last checkpoint.
+    let is_taken =
+        || Ok(locks.is_role_taken(byte::WRITER)? || locks.is_role_taken(byte::LIVE_WRITER)?);
+    let outcome = match is_taken() {
         // Without ranges, a writer locks the whole file. Closing releases the lock of this probe.
         Err(BackendError::Unsupported) => match locks.try_lock_role(WHOLE_FILE, Shared) {
             Err(BackendError::Unsupported) => Ok(false),

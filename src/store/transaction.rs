@@ -219,7 +219,9 @@ impl Writer {
 
     fn become_checkpoint(&mut self) -> Result<()> {
         if let Target::Log(Logging { snapshot, pending, .. }) = &self.target {
-            self.target = Target::Table(Checkpoint::begin(&self.turn, snapshot, pending)?.into());
+            let checkpoint = Checkpoint::begin(&self.turn, snapshot, pending);
+            self.target =
+                Target::Table(checkpoint.map_err(|error| self.turn.file.naming(error))?.into());
         }
         Ok(())
     }
@@ -235,13 +237,14 @@ impl Writer {
         if durability == Durability::Immediate && self.turn.has_unsynced_checkpoint() {
             self.become_checkpoint()?;
         }
-        match std::mem::replace(&mut self.target, Target::Nowhere) {
+        let outcome = match std::mem::replace(&mut self.target, Target::Nowhere) {
             Target::Log(logging) => self.commit_to_log(&logging, durability),
             Target::Table(checkpoint) => {
                 checkpoint.commit(&self.turn, self.next_version - 1, durability)
             }
             Target::Nowhere => Err(Error::TransactionFailed),
-        }
+        };
+        outcome.map_err(|error| self.turn.file.naming(error))
     }
 
     fn commit_to_log(&self, logging: &Logging, durability: Durability) -> Result<()> {

@@ -132,6 +132,10 @@ fn the_file_of_format_1_opens_checks_and_updates() {
     db.check().unwrap();
     db.begin_write().unwrap().commit().unwrap();
     db.checkpoint().unwrap();
+    let backup = folder.path().join("backup");
+    db.backup(&backup).unwrap();
+    assert_eq!(std::fs::read(&backup).unwrap()[..4096 + 9], FORMAT_1[..4096 + 9]);
+    assert_opens_checks_and_updates(&backup);
     db.close().unwrap();
     assert!(std::fs::read(&path).unwrap() == FORMAT_1, "it is unchanged while it is only read");
     assert_opens_checks_and_updates(&path);

@@ -199,6 +199,8 @@ fn a_migration_is_refused_beside_the_first_release_and_then_keeps_it_out() {
         first_release.unlock_range(held, held).unwrap();
         script.commit(&db).unwrap();
         assert!(is_kept_out());
+        // One that had read the version already is stopped by redb's magic number.
+        assert_ne!(std::fs::read(&path).unwrap()[4096..][..9], bytes[4096..][..9]);
         script.assert_is_held_by(&reader);
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use fastrand::Rng;
-use quadrel::internals::open_on;
+use quadrel::internals::{StorageBackend, open_on};
 use quadrel::{Error, Options};
 
 use crate::model::disk::Disk;
@@ -99,4 +99,39 @@ fn nonsense_in_a_record_with_a_valid_checksum_causes_no_panic() {
             }
         });
     });
+}
+
+#[test]
+fn slots_that_a_crash_has_left_unequal_are_both_written_before_the_next_commit() {
+    let mut specimen = Specimen::with_live_log(20, 1, 1);
+    let earlier = Specimen::new(20, 1, true).bytes;
+    specimen.bytes[512..1024].copy_from_slice(&earlier[512..1024]);
+    let disk = Disk::holding(specimen.bytes);
+    let db = open_on(disk.clone(), &Options::new()).unwrap();
+    db.write(|tx| tx.create_collection("later", quadrel::Space::Geographic).map(drop)).unwrap();
+    let mut bytes = disk.bytes();
+    bytes[1030] ^= 1;
+    let db = open_on(Disk::holding(bytes), &Options::new()).unwrap();
+    db.begin_read().unwrap().collection("later").unwrap();
+}
+
+#[test]
+fn a_handle_that_has_seen_a_torn_record_still_finds_damage_in_its_place() {
+    let specimen = Specimen::with_live_log(20, 1, 1);
+    let first_payload = specimen.log_pages().start + 8 + 32;
+    let mut bytes = specimen.bytes.clone();
+    // Only the header of the first record has reached the disk.
+    let pages = bytes[specimen.log_pages()].chunks_mut(4096).enumerate();
+    pages.for_each(|(index, page)| page[if index == 0 { 8 + 32 } else { 8 }..].fill(0));
+    let disk = Disk::holding(bytes);
+    let [idle, busy] =
+        [(); 2].map(|()| open_on(disk.clone(), &Options::new().shared(true)).unwrap());
+    let mut script = Script::new(20);
+    script.follow(&idle.begin_read().unwrap()).unwrap();
+    assert_eq!(script.commits, 1);
+    (0..3).for_each(|_| script.commit(&busy).unwrap());
+    let flipped = disk.bytes()[first_payload] ^ 1;
+    StorageBackend::write(&disk, first_payload as u64, &[flipped]).unwrap();
+    assert!(matches!(idle.begin_write(), Err(Error::Damaged(_))));
+    assert!(matches!(idle.begin_read(), Err(Error::Damaged(_))));
 }

@@ -174,3 +174,17 @@ fn copies_are_as_private_as_their_source() {
         assert_eq!(shell.path(command).metadata().unwrap().mode() & 0o777, 0o600);
     }
 }
+
+#[cfg(unix)]
+#[test]
+fn a_limit_on_the_size_of_files_is_an_error_that_names_the_file() {
+    let shell = Shell::with(&lattice(1000), "");
+    let before = shell.out("export db");
+    let blocks = shell.read("db").len() / 1024;
+    let mut limited = Command::new("bash");
+    limited.args(["-c", &format!("ulimit -f {blocks} && exec \"$0\" put db 1 7,7")]);
+    limited.arg(env!("CARGO_BIN_EXE_quadrel")).current_dir(shell.path(""));
+    let run = Run::of(limited.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap());
+    run.ends(1, &["db: ", "too large"]);
+    assert_eq!(shell.out("export db"), before);
+}

@@ -12,6 +12,8 @@ enum Order {
     Write(usize, Vec<u8>),
     Resize(usize),
     Sync,
+    /// As on Linux, the pages that were to be written stay readable, but count as clean.
+    FailedSync,
 }
 
 impl Order {
@@ -21,9 +23,37 @@ impl Order {
                 bytes.iter_mut().skip(*offset).zip(data).for_each(|(byte, new)| *byte = *new)
             }
             Self::Resize(len) => bytes.resize(*len, 0),
-            Self::Sync => {}
+            Self::Sync | Self::FailedSync => {}
         }
     }
+}
+
+/// What is on the disk once `orders` and then a sync have been carried out.
+fn stored_after(mut cached: Vec<u8>, orders: &[Order]) -> Vec<u8> {
+    const PAGE: usize = 4096;
+    if !orders.iter().any(|order| matches!(order, Order::FailedSync)) {
+        orders.iter().for_each(|order| order.apply(&mut cached));
+        return cached;
+    }
+    let mut stored = cached.clone();
+    let mut dirty_pages = Vec::new();
+    for order in orders.iter().chain([&Order::Sync]) {
+        order.apply(&mut cached);
+        match order {
+            Order::Write(at, data) => {
+                dirty_pages.extend(at / PAGE..(at + data.len()).div_ceil(PAGE))
+            }
+            Order::Resize(_) => order.apply(&mut stored),
+            Order::FailedSync => dirty_pages.clear(),
+            Order::Sync => {
+                for page in dirty_pages.drain(..) {
+                    let [start, end] = [page, page + 1].map(|page| (page * PAGE).min(cached.len()));
+                    stored[start..end].copy_from_slice(&cached[start..end]);
+                }
+            }
+        }
+    }
+    stored
 }
 
 #[derive(Clone, Debug, Default)]
@@ -74,7 +104,7 @@ impl Disk {
                     totals.bytes += data.len();
                 }
                 Order::Sync => totals.syncs += 1,
-                Order::Resize(_) => {}
+                Order::Resize(_) | Order::FailedSync => {}
             }
         }
         totals
@@ -106,7 +136,7 @@ impl Disk {
             .unwrap_or(0);
         let (mut bytes, mut pending) =
             (platter.initial.clone(), platter.log[synced..moment].to_vec());
-        platter.log[..synced].iter().for_each(|order| order.apply(&mut bytes));
+        bytes = stored_after(bytes, &platter.log[..synced]);
         let survival = [0.0, 0.5, 0.9, 1.0][rng.usize(..4)];
         rng.shuffle(&mut pending);
         for order in pending {
@@ -170,7 +200,7 @@ impl StorageBackend for Disk {
     }
 
     fn sync_data(&self) -> Result<(), BackendError> {
-        self.carry_out(Order::Sync)
+        self.carry_out(Order::Sync).inspect_err(|_| self.platter().log.push(Order::FailedSync))
     }
 
     free_locks!(

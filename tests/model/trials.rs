@@ -8,17 +8,18 @@ use super::disk::Disk;
 use super::script::{Script, VIEWS};
 use super::views::Replica;
 
-/// The default, exclusive or shared mode, with so little memory that transactions spill. The log holds
-/// a few commits of the script, or a few dozen.
+/// The default, exclusive or shared mode, with so little memory that transactions spill. The log
+/// holds a few commits of the script, or a few dozen.
 pub fn options(mode: usize) -> Options {
     let options = Options::new().memory(1 << 20).exclusive(mode % 3 == 1).shared(mode % 3 == 2);
     if mode.is_multiple_of(2) { options } else { options.log_size(120_000) }
 }
 
-/// A cleanly closed file as the first release would have it, which differs only in its preamble.
+/// A cleanly closed file as the first release would have it, which differs only in its preamble and
+/// in one byte of redb's magic number.
 pub fn as_format_1(mut bytes: Vec<u8>) -> Vec<u8> {
     let fixture = include_bytes!("../fixtures/format-1.quadrel");
-    bytes[..4096].copy_from_slice(&fixture[..4096]);
+    bytes[..4096 + 9].copy_from_slice(&fixture[..4096 + 9]);
     bytes
 }
 
@@ -52,18 +53,17 @@ pub fn survive_failures(
     rng: &mut Rng,
 ) {
     let (disk, options, mut script) = (Disk::default(), options(mode), Script::new(60));
-    let db = open_on(disk.clone(), &options).unwrap();
+    let mut db = open_on(disk.clone(), &options).unwrap();
     disk.fail(disk.calls() + first_failure..disk.calls() + first_failure + failures);
     let failure = (0..commits).find_map(|_| script.commit(&db).err());
-    let unknown = matches!(failure, Some(Error::CommitUnknown(_)));
-    let acknowledged = script.commits - u64::from(failure.is_some());
+    let mut unknown = matches!(failure, Some(Error::CommitUnknown(_)));
+    let mut acknowledged = script.commits - u64::from(failure.is_some());
     assert!(unknown || matches!(failure, None | Some(Error::Io { .. })), "{failure:?}");
     // The handle may refuse to go on, but must not show the failed transaction.
     let mut seen = Script::new(60);
     if db.begin_read().and_then(|snapshot| seen.follow(&snapshot)).is_ok() {
         assert!(seen.commits == acknowledged || (unknown && seen.commits == acknowledged + 1));
     }
-    let mut acknowledged = acknowledged;
     if !unknown && rng.bool() {
         // Once the disk works again, so does the handle, unless it says that it must be reopened.
         disk.fail(0..0);
@@ -73,6 +73,18 @@ pub fn survive_failures(
             Ok(()) => acknowledged += 1,
             Err(error) => assert!(matches!(error, Error::MustReopen), "{error}"),
         }
+    }
+    if rng.bool() {
+        // A new handle knows nothing of the failure, and finds what is only in the system's cache.
+        disk.fail(0..usize::MAX);
+        drop(db);
+        disk.fail(0..0);
+        db = open_on(disk.clone(), &options).unwrap();
+        let mut script = Script::new(60);
+        script.follow(&db.begin_read().unwrap()).unwrap();
+        assert!((acknowledged..=acknowledged + u64::from(unknown)).contains(&script.commits));
+        script.commit(&db).unwrap();
+        (acknowledged, unknown) = (script.commits, false);
     }
     let moment = disk.moment();
     drop(db);
@@ -166,7 +178,8 @@ impl Specimen {
     }
 }
 
-/// Adds two commits to a file as one record, which `change` alters under its checksum, and uses the result.
+/// Adds two commits to a file as one record, which `change` alters under its checksum, and uses the
+/// result.
 pub fn survive_altered_record(specimen: &Specimen, change: impl FnOnce(&mut Vec<u8>)) {
     let disk = Disk::holding(specimen.bytes.clone());
     let db = open_on(disk.clone(), &Options::new().relaxed(true)).unwrap();

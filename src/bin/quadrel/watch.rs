@@ -41,6 +41,10 @@ impl Watch {
         };
         // Without the thread or a handler, a signal ends the process, which the database survives.
         let watcher = watch.clone();
+        // With a handler, a write past the limit on a file's size fails as one to a full disk does,
+        // and does not end the process.
+        #[cfg(unix)]
+        signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default()).ok();
         if thread::Builder::new().spawn(move || watcher.run()).is_ok() {
             for signal in [SIGINT, SIGTERM] {
                 signal_hook::flag::register(signal, watch.interrupted.clone()).ok();

@@ -29,7 +29,7 @@ pub struct LogFile {
     file: DatabaseFile,
     /// As it was last read or written.
     placement: Placement,
-    /// Whether a change of the placement has failed, so that the file may have either.
+    /// Whether a change of the placement may not have been finished, by this handle or another.
     is_uncertain: bool,
     /// The version of redb's latest checkpoint, as far as the handle knows.
     checkpoint: u64,
@@ -56,7 +56,7 @@ impl LogFile {
         Ok(Self {
             file: file.clone(),
             placement,
-            is_uncertain: false,
+            is_uncertain: !placement.slots_agree,
             checkpoint: 0,
             cursor,
             payload_len: 0,
@@ -106,6 +106,7 @@ impl LogFile {
     /// Reads the placement again, which another writer may have changed.
     pub fn read_placement(&mut self) -> Result<()> {
         self.placement = Placement::read(&self.file)?;
+        self.is_uncertain = !self.placement.slots_agree;
         Ok(())
     }
 
@@ -122,14 +123,20 @@ impl LogFile {
         Ok(())
     }
 
-    /// Must come before any write. If a change of the placement has failed, this finds out which
-    /// one the file has, and writes it again so that it is durable. Either holds all the records.
+    /// Must come before any write. If a change of the placement was not finished, this finds out
+    /// which one the file has, and writes it again so that it is durable. Either holds all the
+    /// records.
     pub fn make_placement_certain(&mut self) -> Result<()> {
         if self.is_uncertain {
             self.read_placement()?;
-            self.switch_to(self.placement)?;
         }
-        Ok(())
+        if self.is_uncertain { self.switch_to(self.placement) } else { Ok(()) }
+    }
+
+    /// Makes the next replay look afresh at a record that was taken for the remains of a crash, as
+    /// one must before writing over it.
+    pub fn doubt_torn_record(&mut self) {
+        self.cursor.torn_header = None;
     }
 
     /// Adds the records that are new to `entries`.
@@ -194,7 +201,7 @@ impl LogFile {
         self.file.write_identity()?;
         self.file.sync()?;
         self.placement.format = Format::Current;
-        Ok(())
+        self.file.alter_redb_magic()
     }
 
     /// Commits `payload` as one record. Only [`Error::CommitUnknown`] may have stored it.
@@ -213,6 +220,11 @@ impl LogFile {
             self.payload_len += payload.len();
             // The commit stands without its seal, which the next append then writes.
             self.seal_last_record().ok();
+        } else {
+            // The record may be in the system's cache and yet never reach the disk, so nobody
+            // should go on to read it. If this fails too, the next writer makes it durable.
+            let end = self.identity().encode_end(self.cursor.sequence);
+            self.pages().write(self.cursor.position, &end).ok();
         }
         // If this fails, the lock goes with the next append or with the file.
         file.locks().unlock(single(byte::APPENDING)).ok();

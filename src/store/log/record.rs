@@ -98,6 +98,13 @@ impl LogIdentity {
         bytes
     }
 
+    /// The header that ends a log of so many records.
+    pub fn encode_end(self, sequence: u32) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        Header::write(self, sequence, &[], &mut bytes);
+        bytes
+    }
+
     pub fn seal(self, sequence: u32) -> [u8; SEAL_LEN] {
         let mut bytes = [0; SEAL_LEN];
         bytes[..size_of::<u64>()].copy_from_slice(&(!self.salt).to_le_bytes());
@@ -129,9 +136,10 @@ pub struct Cursor {
     pub sequence: u32,
     /// The header and the payload of the last record, if it has no seal.
     pub unsealed: Option<Range<u64>>,
-    /// Whether what lies at `position` is known to be the remains of a crash. The search that shows
-    /// this goes through all the pages, so it is not made again for each snapshot.
-    is_at_torn_record: bool,
+    /// The bytes of the header at `position`, if a record with those was found to be the remains of
+    /// a crash. The search that shows this goes through all the pages, so it is not made for each
+    /// snapshot.
+    pub torn_header: Option<[u8; HEADER_LEN]>,
 }
 
 impl Cursor {
@@ -150,7 +158,7 @@ impl Cursor {
             position: seal + SEAL_LEN as u64,
             sequence: self.sequence.wrapping_add(1),
             unsealed: Some(self.position..seal),
-            is_at_torn_record: false,
+            torn_header: None,
         };
     }
 }
@@ -210,8 +218,7 @@ impl<'a> RecordReader<'a> {
                 Found::Record { payload, .. } => {
                     saw_appending = self.is_anyone_appending()?;
                     if !saw_appending {
-                        // This fails only where the file cannot be written, and so has nothing to sync.
-                        self.pages.file.sync().ok();
+                        self.sync_for_dead_writer()?;
                         return Ok(Some((payload, false)));
                     }
                 }
@@ -221,16 +228,38 @@ impl<'a> RecordReader<'a> {
                         "record {number} of the log fails its checksum"
                     )));
                 }
-                Found::Unsound if cursor.is_at_torn_record => return Ok(None),
                 Found::Unsound => {
+                    let header = self.buffered(cursor.position, HEADER_LEN as u64)?;
+                    let header = self.buffer[header].first_chunk().copied();
+                    if cursor.torn_header == header {
+                        return Ok(None);
+                    }
                     saw_proof = self.finds_proof_of(cursor)?;
                     if !saw_proof {
-                        cursor.is_at_torn_record = !self.is_anyone_appending()?;
+                        cursor.torn_header =
+                            if self.is_anyone_appending()? { None } else { header };
                         return Ok(None);
                     }
                 }
             }
             self.buffer.clear();
+        }
+    }
+
+    /// Makes a dead writer's last record durable, unless the storage cannot be written and so has
+    /// nothing to sync.
+    fn sync_for_dead_writer(&self) -> Result<()> {
+        use std::io::ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem, Unsupported};
+        match self.pages.file.sync() {
+            Err(Error::Io { cause, .. })
+                if matches!(
+                    cause.kind(),
+                    InvalidInput | PermissionDenied | ReadOnlyFilesystem | Unsupported
+                ) =>
+            {
+                Ok(())
+            }
+            outcome => outcome,
         }
     }
 
