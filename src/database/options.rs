@@ -85,7 +85,7 @@ impl Options {
     /// [checkpoint](Database::checkpoint), and takes longer. A larger log makes those rarer, and a
     /// smaller one shorter. With 0, every commit is one.
     ///
-    /// By default it is half the size of the data, from 512 KiB up to a 48th of the
+    /// By default it is about the size of the data, from 512 KiB up to a 48th of the
     /// [memory](Self::memory), which is 16 MiB. It may be a quarter of the memory, or 1 GiB, at
     /// most.
     pub fn log_size(self, bytes: usize) -> Self {

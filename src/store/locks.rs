@@ -25,9 +25,9 @@
 //! the header. If it failed at the last, the commit would be durable and yet have failed.
 //!
 //! Holding the lock throughout would make readers wait for the disk. So redb's commit is refused
-//! *before* it starts or not at all: [`Locks::begin_commit`] waits until nobody holds the lock. If a
-//! reader takes it after that and stops, the commit goes on without the lock, which is safe for that
-//! one commit:
+//! *before* it starts or not at all: [`Locks::begin_commit`] waits until nobody holds the lock. If
+//! a reader takes it after that and stops, the commit goes on without the lock, which is safe for
+//! that one commit:
 //!
 //! - redb's search for snapshots may miss the reader. But the reader came after the last commit,
 //!   so it reads that one or this one, and this commit frees no page of either.
@@ -54,8 +54,8 @@ use crate::sync::lock;
 
 pub type LockRange = (Bound<u64>, Bound<u64>);
 
-/// The bytes that stand for something. Up to `FIRST_RELEASE`, and from `FIRST_SNAPSHOT` on, they are
-/// redb's, which the first release locks with the same meaning.
+/// The bytes that stand for something. Up to `FIRST_RELEASE`, and from `FIRST_SNAPSHOT` on, they
+/// are redb's, which the first release locks with the same meaning.
 pub mod byte {
     const BASE: u64 = 1 << 62;
     /// Exclusively, the handle whose turn it is to write.
@@ -112,7 +112,7 @@ pub fn poll<T, E>(
     mut attempt: impl FnMut() -> Result<Option<T>, E>,
 ) -> Result<Option<T>, E> {
     const SHORTEST_PAUSE: Duration = Duration::from_micros(10);
-    const LONGEST_PAUSE: Duration = Duration::from_millis(5);
+    const LONGEST_PAUSE: Duration = Duration::from_millis(2);
     let start = Instant::now();
     loop {
         if let Some(value) = attempt()? {

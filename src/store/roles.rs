@@ -12,11 +12,14 @@
 //!
 //! # Fair turns
 //!
-//! No wait for a lock may be unbounded, so a writer polls for its turn. It would then seldom hit
-//! the instant between two transactions of a busy writer. So once it has waited for a while it
-//! declares itself *overdue*, and writers that have not waited that long stand back. They become
-//! overdue in their turn, so a process that is stopped while it is overdue delays them, but does
-//! not keep them out. The same goes for the threads of one handle.
+//! No wait for a lock may be unbounded, so a writer polls for its turn. A turn that passes to
+//! another process is dear, since that one must make anew each node that has changed. So a writer
+//! that has had to wait does not slip in between two transactions of a busy one: it takes the turn
+//! only if it finds it free twice running.
+//!
+//! Once it has waited for a while it declares itself *overdue*, and writers that have not waited
+//! that long stand back. They become overdue in their turn, so a process that is stopped while it
+//! is overdue delays them, but does not keep them out. The same goes for the threads of one handle.
 
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
@@ -30,9 +33,8 @@ use super::settings::{Access, Settings};
 use crate::error::{Error, Result};
 use crate::sync::lock;
 
-/// How long a writer waits before it is overdue. A turn that passes to another process costs that
-/// one a replay, so a busy writer may keep it for some commits.
-const PATIENCE: Duration = Duration::from_millis(10);
+/// How long a writer waits before it is overdue, unless that is more than half its timeout.
+const PATIENCE: Duration = Duration::from_millis(100);
 
 /// Takes the locks of the handle's role, or fails with [`Error::Busy`]. Those that it has got by
 /// then are released with the file.
@@ -94,7 +96,11 @@ pub fn has_other_writer(file: &DatabaseFile) -> Result<bool> {
 
 /// Whether another handle has the turn to write.
 pub fn is_turn_taken(file: &DatabaseFile) -> Result<bool> {
-    file.locks().is_held_by_another(single(byte::TURN)).map_err(backend_error)
+    is_turn_locked(file).map_err(backend_error)
+}
+
+fn is_turn_locked(file: &DatabaseFile) -> Result<bool, BackendError> {
+    file.locks().is_held_by_another(single(byte::TURN))
 }
 
 /// Keeps the first release from opening the file, and waits for its handles to close. They would go
@@ -134,14 +140,20 @@ impl Turns {
     pub fn take(&self, timeout: Duration) -> Result<()> {
         let start = Instant::now();
         let mut is_overdue = false;
+        let mut was_free = true;
         let outcome = poll(timeout, || -> Result<_, BackendError> {
             let mut threads = lock(&self.threads);
-            let may_go_first = start.elapsed() >= PATIENCE.min(timeout);
+            let may_go_first = start.elapsed() >= PATIENCE.min(timeout / 2);
+            if !may_go_first && !was_free {
+                was_free = !self.is_taken(&threads)?;
+                return Ok(None);
+            }
             if (may_go_first || !self.is_anyone_overdue(&threads)?)
                 && self.try_take(&mut threads)?
             {
                 return Ok(Some(()));
             }
+            was_free = false;
             if may_go_first && !is_overdue {
                 if self.is_contested && threads.overdue == 0 {
                     self.file.locks().lock(single(byte::OVERDUE), Shared)?;
@@ -166,6 +178,10 @@ impl Turns {
         let locks = self.file.locks();
         Ok(threads.overdue > 0
             || (self.is_contested && locks.is_held_by_another(single(byte::OVERDUE))?))
+    }
+
+    fn is_taken(&self, threads: &Threads) -> Result<bool, BackendError> {
+        Ok(threads.has_turn || (self.is_contested && is_turn_locked(&self.file)?))
     }
 
     fn try_take(&self, threads: &mut Threads) -> Result<bool, BackendError> {

@@ -19,17 +19,21 @@ pub enum Access {
 #[derive(Clone, Copy, Debug)]
 pub enum LogSize {
     Fixed(usize),
-    /// Half as many as redb's part of the file has, within a least size and this greatest one. A
-    /// checkpoint rewrites that part at most, so a larger log would take room and save little.
+    /// Nearly as many as redb's part of the file has, within a least size and this greatest one. A
+    /// checkpoint writes about that part at most, so a larger log would take room and save little.
     UpTo(usize),
 }
 
 impl LogSize {
     pub(super) fn limit(self, redb_len: u64) -> usize {
         const LEAST: u64 = 512 << 10;
+        /// Up to this length a checkpoint is short anyway, and the room matters more.
+        const SMALL_FILE: u64 = 2 << 20;
         match self {
             Self::Fixed(bytes) => bytes,
-            Self::UpTo(bytes) => (redb_len / 2).max(LEAST).min(bytes as u64) as usize,
+            Self::UpTo(bytes) => {
+                redb_len.saturating_sub(SMALL_FILE).max(LEAST).min(bytes as u64) as usize
+            }
         }
     }
 }

@@ -42,6 +42,9 @@ fn endless_moves_reach_a_steady_size() {
         u64::from_le_bytes(std::fs::read(&path).unwrap()[512 + 24..][..8].try_into().unwrap());
     let data = end - log;
     assert!(data <= 8 * live, "{data} bytes hold {live}");
-    assert!(log <= (data / 2).max(512 << 10) + 4096, "the log has {log} bytes beside {data}");
+    assert!(
+        log <= data.saturating_sub(2 << 20).max(512 << 10) + 4096,
+        "the log has {log} bytes beside {data}"
+    );
     db.check().unwrap();
 }

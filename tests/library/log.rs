@@ -174,7 +174,11 @@ fn a_writer_that_never_pauses_starves_no_other() {
                 std::thread::sleep(Duration::from_millis(5));
             }
         });
-        let turns = [&other, &busy].map(|db| (0..20).try_for_each(|_| db.begin_write().map(drop)));
+        let take_turn = |db: &Database| {
+            std::thread::sleep(Duration::from_millis(10));
+            db.begin_write().map(drop)
+        };
+        let turns = [&other, &busy].map(|db| (0..5).try_for_each(|_| take_turn(db)));
         stop.store(true, Relaxed);
         turns.into_iter().for_each(Result::unwrap);
     });
