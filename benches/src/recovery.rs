@@ -29,11 +29,15 @@ pub fn run(settings: &Settings) -> Result<String> {
             std::fs::copy(&path, &crashed)?;
             std::fs::File::open(&crashed)?.sync_all()?;
             let ((_open, moved), seconds) = timed(|| {
-                let points = Database::open_read_only(&crashed)?.begin_read()?.collection("points")?;
+                let points =
+                    Database::open_read_only(&crashed)?.begin_read()?.collection("points")?;
                 let moved = points.get(id)?;
                 Ok((points, moved))
             })?;
-            ensure!(moved.is_some_and(|point| point.position == position), "the last commit is lost");
+            ensure!(
+                moved.is_some_and(|point| point.position == position),
+                "the last commit is lost"
+            );
             opens.0.push(seconds);
         }
         rows.push(vec![moves.to_string(), opens.show()]);

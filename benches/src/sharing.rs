@@ -38,7 +38,8 @@ pub fn task(description: &str, settings: &Settings) -> Result<()> {
         let mut next = || fields.next().context("a move has three fields");
         Ok((next()?.parse()?, [next()?.parse()?, next()?.parse()?]))
     };
-    let mut moves = std::fs::read_to_string(moves)?.lines().map(parse).collect::<Result<Vec<_>>>()?;
+    let mut moves =
+        std::fs::read_to_string(moves)?.lines().map(parse).collect::<Result<Vec<_>>>()?;
     // The first line is the first point of the data, from which SQLite's coordinates count.
     let first = [moves.remove(0).1];
     let path = &settings.folder;
@@ -55,13 +56,20 @@ pub fn task(description: &str, settings: &Settings) -> Result<()> {
     Ok(())
 }
 
-fn start_writer(index: &str, path: &Path, size: usize, first: [f64; 2], moves: &[Change]) -> Result<Child> {
+fn start_writer(
+    index: &str,
+    path: &Path,
+    size: usize,
+    first: [f64; 2],
+    moves: &[Change],
+) -> Result<Child> {
     let file = path.with_extension("moves");
     let lines = [(0, first)].into_iter().chain(moves.iter().copied());
     std::fs::write(&file, lines.map(|(id, [x, y])| format!("{id} {x} {y}\n")).collect::<String>())?;
     let mut command = Command::new(std::env::current_exe()?);
     command.arg("--task").arg(format!("{TASK}{index} {size} {}", file.display()));
-    let mut child = command.arg("--folder").arg(path).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
+    let mut child =
+        command.arg("--folder").arg(path).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
     let mut ready = String::new();
     BufReader::new(child.stdout.as_mut().context("no output")?).read_line(&mut ready)?;
     ensure!(ready == "ready\n", "a writer did not start");
@@ -77,7 +85,12 @@ fn finish(writer: Child) -> Result<Vec<f64>> {
 
 /// Gives each writer the moves of its own ids, so that the outcome does not depend on their turns.
 /// Returns the commits' times, and the seconds until the last writer has closed.
-fn write_together(index: &str, path: &Path, first: [f64; 2], moves: &[Change]) -> Result<(Samples, f64)> {
+fn write_together(
+    index: &str,
+    path: &Path,
+    first: [f64; 2],
+    moves: &[Change],
+) -> Result<(Samples, f64)> {
     let start = |writer| {
         let own = moves.iter().copied().filter(|(id, _)| *id as usize % WRITERS == writer);
         start_writer(index, path, 1, first, &own.collect::<Vec<_>>())
@@ -89,7 +102,8 @@ fn write_together(index: &str, path: &Path, first: [f64; 2], moves: &[Change]) -
     })
 }
 
-/// Opens the file and finds a nearest point, again and again while a writer fills and empties its log.
+/// Opens the file and finds a nearest point, again and again while a writer fills and empties its
+/// log.
 fn read_beside_writer(path: &Path, first: [f64; 2], moves: &[Change]) -> Result<Samples> {
     let mut writer = start_writer("quadrel", path, 1000, first, moves)?;
     drop(writer.stdin.take());
@@ -99,7 +113,8 @@ fn read_beside_writer(path: &Path, first: [f64; 2], moves: &[Change]) -> Result<
         while samples.0.is_empty() || !writing.is_finished() {
             let ((_open, hit), seconds) = timed(|| {
                 let points = Quadrel::open(path)?.points()?;
-                let hit = points.nearest_with(first, &Search::new().limit(1))?.next().transpose()?;
+                let hit =
+                    points.nearest_with(first, &Search::new().limit(1))?.next().transpose()?;
                 Ok((points, hit))
             })?;
             ensure!(hit.is_some_and(|hit| hit.distance == 0.0), "the first point has not moved");
@@ -120,14 +135,25 @@ pub fn run(settings: &Settings) -> Result<String> {
         let originals = Originals::load(settings, set.space, &set.points)?;
         let queries = Queries::draw(&set.points, (settings.points / 5).max(1000))?;
         let mut rng = Rng::with_seed(3);
-        let moves: Vec<_> = queries.near.iter().map(|&at| (rng.u64(1..set.points.len() as u64), at)).collect();
+        let moves: Vec<_> =
+            queries.near.iter().map(|&at| (rng.u64(1..set.points.len() as u64), at)).collect();
 
         let singles = &moves[..settings.points / 50];
-        let [ours, theirs] = originals.copies()?;
-        let runs = [write_together("quadrel", &ours, first, singles)?, write_together("sqlite", &theirs, first, singles)?];
-        originals.compare_answers([&ours, &theirs], singles, &queries.boxes)?;
+        let mut runs: [(Samples, f64); 2] = Default::default();
+        for _ in 0..settings.rounds {
+            let [ours, theirs] = originals.copies()?;
+            for ((index, path), run) in
+                [("quadrel", &ours), ("sqlite", &theirs)].into_iter().zip(&mut runs)
+            {
+                let (commits, seconds) = write_together(index, path, first, singles)?;
+                run.0.0.extend(commits.0);
+                run.1 += seconds / settings.rounds as f64;
+            }
+            originals.compare_answers([&ours, &theirs], singles, &queries.boxes)?;
+        }
         let speedup = runs[1].1 / runs[0].1;
-        let [our_time, their_time] = runs.each_ref().map(|run| duration(run.1 / singles.len() as f64));
+        let [our_time, their_time] =
+            runs.each_ref().map(|run| duration(run.1 / singles.len() as f64));
         let both = |share| runs.each_ref().map(|run| duration(run.0.quantile(share))).join("; ");
         let their_time = format!("{their_time} (**{}×**)", figure(speedup));
         writer_rows.push(vec![set.name.to_owned(), our_time, their_time, both(0.99), both(1.0)]);
@@ -135,17 +161,35 @@ pub fn run(settings: &Settings) -> Result<String> {
 
         let load = || {
             let folder = tempfile::tempdir_in(&settings.folder)?;
-            let load = || Quadrel::load(&folder.path().join("db"), Space::Planar(2), set.points.iter().copied());
+            let load = || {
+                Quadrel::load(
+                    &folder.path().join("db"),
+                    Space::Planar(2),
+                    set.points.iter().copied(),
+                )
+            };
             Ok(timed(load)?.1)
         };
         let loads = Samples((0..settings.rounds).map(|_| load()).collect::<Result<_>>()?);
         let reads = read_beside_writer(&originals.copies()?[0], first, &moves)?;
         let worst = reads.quantile(1.0);
-        reader_rows.push(vec![set.name.to_owned(), duration(reads.median()), duration(worst), loads.show()]);
+        reader_rows.push(vec![
+            set.name.to_owned(),
+            duration(reads.median()),
+            duration(worst),
+            loads.show(),
+        ]);
         let target = "a bulk load ÷ a new reader's worst first query";
         targets.record(target, AtLeast(2.0), set.name, loads.median() / worst);
     }
-    let writer_header = ["four writers, a move to a commit", "Quadrel", "SQLite R*Tree", "commit, 99th percentile", "worst commit"];
+    let writer_header = [
+        "four writers, a move to a commit",
+        "Quadrel",
+        "SQLite R*Tree",
+        "commit, 99th percentile",
+        "worst commit",
+    ];
     let reader_header = ["a new reader's first query", "median", "worst", "a bulk load"];
-    Ok([table(&writer_header, &writer_rows), table(&reader_header, &reader_rows), targets.table()].join("\n"))
+    Ok([table(&writer_header, &writer_rows), table(&reader_header, &reader_rows), targets.table()]
+        .join("\n"))
 }

@@ -126,7 +126,12 @@ impl<'a> Originals<'a> {
     }
 
     /// Opens the two files again, and asks both for the boxes.
-    pub fn compare_answers(&self, paths: [&Path; 2], changes: &[Change], boxes: &[Bounds<2>]) -> Result<()> {
+    pub fn compare_answers(
+        &self,
+        paths: [&Path; 2],
+        changes: &[Change],
+        boxes: &[Bounds<2>],
+    ) -> Result<()> {
         let mut points = self.points.to_vec();
         for &(id, position) in changes {
             points.resize(points.len().max(id as usize + 1), position);
@@ -183,15 +188,27 @@ pub fn run(settings: &Settings) -> Result<String> {
                     (1, true) => 1.75,
                     _ => 5.0,
                 };
-                targets.record(&format!("{work}: SQLite ÷ Quadrel"), AtLeast(goal), set.name, race.speedup());
+                targets.record(
+                    &format!("{work}: SQLite ÷ Quadrel"),
+                    AtLeast(goal),
+                    set.name,
+                    race.speedup(),
+                );
                 if is_move {
                     let bytes = race.bytes_per_point(&race.runs[0]);
-                    targets.record(&format!("{work}: bytes written"), AtMost(4000.0), set.name, bytes);
+                    targets.record(
+                        &format!("{work}: bytes written"),
+                        AtMost(4000.0),
+                        set.name,
+                        bytes,
+                    );
                 }
             }
         }
     }
-    if let Some(moves) = data::ship_moves(settings)?.filter(|_| "ais_ship_tracks".contains(&settings.only)) {
+    if let Some(moves) =
+        data::ship_moves(settings)?.filter(|_| "ais_ship_tracks".contains(&settings.only))
+    {
         let originals = Originals::load(settings, Space::Geographic, &[])?;
         let harbour = [[[-74.05, 40.6], [-73.0, 41.0]], [[-75.0, 40.0], [-74.0, 40.68]]];
         for (size, points) in [(1, 5000), (1000, 100_000)] {
@@ -215,11 +232,17 @@ pub fn run_large(settings: &Settings) -> Result<String> {
     let mut rng = Rng::with_seed(3);
     let places = data::uniform::<2>((settings.points / 10).max(1000), 2);
     let changes: Vec<_> = places.iter().map(|&at| (rng.u64(..points.len() as u64), at)).collect();
-    let boxes: Vec<_> = places.iter().take(1000).map(|at| [at.map(|x| x - 2.0), at.map(|x| x + 2.0)]).collect();
+    let boxes: Vec<_> =
+        places.iter().take(1000).map(|at| [at.map(|x| x - 2.0), at.map(|x| x + 2.0)]).collect();
     let race = originals.race(&changes, 1000, &boxes)?;
     let work = "a move, in commits of 1000";
     let mut targets = Targets::default();
-    targets.record(&format!("{work}: SQLite ÷ Quadrel"), AtLeast(1.0), "uniform 2-D", race.speedup());
+    targets.record(
+        &format!("{work}: SQLite ÷ Quadrel"),
+        AtLeast(1.0),
+        "uniform 2-D",
+        race.speedup(),
+    );
     let row = race.row(&format!("{} uniform points", points.len()), work);
     Ok([table(&HEADER, &[row]), targets.table()].join("\n"))
 }

@@ -40,6 +40,11 @@ impl Reader {
             .map_err(|error| frame::naming_node(address.number, error))
     }
 
+    /// Most of the versions that the commits since `version` have replaced.
+    pub fn superseded_since(&self, version: u64) -> Vec<u64> {
+        read(&self.log).bases(version + 1..=self.version).collect()
+    }
+
     /// How many values are stored.
     pub fn len(&self) -> Result<u64> {
         let growth = Layers(&[&read(&self.log)]).growth(self.version)?;

@@ -108,6 +108,16 @@ impl Writer {
         self.old_head.0.version + 1
     }
 
+    /// The commit that the transaction began from, unless it has become a checkpoint.
+    pub fn snapshot(&self) -> Option<&Reader> {
+        if let Target::Log(logging) = &self.target { Some(&logging.snapshot) } else { None }
+    }
+
+    /// The highest version so far.
+    pub fn last_version(&self) -> u64 {
+        self.next_version - 1
+    }
+
     /// Whether the transaction has given out any version.
     pub fn has_put(&self) -> bool {
         self.next_version > self.first_version()

@@ -21,7 +21,7 @@
 //! their budget when it is first linked, and gives its [`LinkCharge`] back when it is dropped or
 //! becomes dirty. While the budget is spent, further nodes are reached through the table.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use quick_cache::sync::DefaultLifecycle;
@@ -29,6 +29,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::Node;
 use super::link::{DIRTY_VERSION, Link};
+use crate::store::Reader;
 
 /// The memory of a usual decoded node, from which the table estimates its number of entries.
 const TYPICAL_NODE_BYTES: usize = 8192;
@@ -50,6 +51,9 @@ pub struct Cache {
     /// The limit on `linked_bytes`. Threads that link at the same moment may pass it by a node
     /// each.
     link_budget: usize,
+    /// The latest commit whose superseded versions have been removed, or 0 before the first
+    /// snapshot.
+    swept_up_to: AtomicU64,
 }
 
 impl Cache {
@@ -64,7 +68,12 @@ impl Cache {
             FxBuildHasher,
             DefaultLifecycle::default(),
         );
-        Self { by_version, linked_bytes: Arc::default(), link_budget }
+        Self {
+            by_version,
+            linked_bytes: Arc::default(),
+            link_budget,
+            swept_up_to: AtomicU64::new(0),
+        }
     }
 
     pub(super) fn get(&self, version: u64) -> Option<Arc<Node>> {
@@ -80,6 +89,23 @@ impl Cache {
 
     pub(super) fn remove(&self, version: u64) {
         self.by_version.remove(&version);
+    }
+
+    /// Removes the versions that other handles' commits have superseded. They would be evicted in
+    /// the end, but only once they had filled the whole budget.
+    pub(super) fn sweep(&self, latest: &Reader) {
+        let version = latest.head().version;
+        if self.swept_up_to.load(Relaxed) < version {
+            let swept = self.swept_up_to.fetch_max(version, Relaxed);
+            if swept > 0 {
+                latest.superseded_since(swept).into_iter().for_each(|version| self.remove(version));
+            }
+        }
+    }
+
+    /// Notes a commit of this handle, which has removed what it superseded.
+    pub(super) fn note_swept(&self, version: u64) {
+        self.swept_up_to.fetch_max(version, Relaxed);
     }
 
     /// Removes `first` and every later version. It visits the whole table.

@@ -54,13 +54,18 @@ impl Pager {
     /// Begins a snapshot of the latest commit.
     pub fn reading(storage: Arc<Storage>) -> Result<Self> {
         storage.contention.begin_snapshot();
-        let access = StoreAccess::Snapshot(storage.store.begin_read()?);
+        let reader = storage.store.begin_read()?;
+        storage.cache.sweep(&reader);
+        let access = StoreAccess::Snapshot(reader);
         Ok(Self { access, dirty_bytes: AtomicUsize::new(0), storage })
     }
 
     /// Takes over the store's write transaction.
     pub fn writing(storage: Arc<Storage>, writer: Writer) -> Self {
         storage.contention.begin_transaction();
+        if let Some(latest) = writer.snapshot() {
+            storage.cache.sweep(latest);
+        }
         let state = WriteState::new(writer);
         let access = StoreAccess::Transaction(Box::new(Mutex::new(Some(state))));
         Self { access, dirty_bytes: AtomicUsize::new(0), storage }

@@ -269,7 +269,11 @@ impl Pager {
                 writer.commit(head, durability)
             })
         };
-        outcome.inspect_err(|_| cache.remove_versions_from(writer.first_version()))
+        match outcome {
+            Ok(()) => cache.note_swept(writer.last_version()),
+            Err(_) => cache.remove_versions_from(writer.first_version()),
+        }
+        outcome
     }
 
     /// Ends the transaction without a commit. It does nothing if the transaction has ended.

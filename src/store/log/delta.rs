@@ -35,6 +35,9 @@ const MAX_COLUMNS: usize = u64::BITS as usize;
 /// delta can cause.
 const MAX_ROWS: usize = 1024;
 
+/// Room for so many inserts is made at once.
+const SPARE_ROWS: usize = 16;
+
 /// A row as it is stored.
 #[derive(Clone, Copy)]
 pub struct DeltaRow<'a> {
@@ -138,6 +141,7 @@ pub fn apply<'a>(
         }
         rows.apply(input)?;
     }
+    out.reserve(body.len() + body.len() / 8);
     rows.encode(out);
     Ok(())
 }
@@ -164,7 +168,8 @@ impl<'a> Rows<'a> {
         if !(1..=MAX_ROWS).contains(&len) || !(1..=MAX_COLUMNS).contains(&columns) {
             return Err(misfit());
         }
-        let mut words = vec![0; len * columns];
+        let mut words = Vec::with_capacity((len + SPARE_ROWS) * columns);
+        words.resize(len * columns, 0);
         let mut column_words = vec![0; len];
         for column in 0..columns {
             unpack(&mut input, &mut column_words)?;

@@ -11,7 +11,7 @@
 //! Each entry but a removal takes the next version, so versions need not be stored. Entries are
 //! only ever appended, so an earlier snapshot finds its own versions among them for good.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use rustc_hash::FxHashMap;
 
@@ -216,6 +216,15 @@ impl Entries {
         if ends_with_head { Ok(()) } else { Err(impossible()) }
     }
 
+    /// The versions that the deltas among some versions are based on.
+    pub fn bases(&self, versions: RangeInclusive<u64>) -> impl Iterator<Item = u64> {
+        let first = (*versions.start()).max(self.follows + 1);
+        (first..=*versions.end()).filter_map(|version| match self.entry(version)? {
+            Ok((_, Entry::Delta { base, .. })) => Some(base.version),
+            _ => None,
+        })
+    }
+
     fn entry(&self, version: u64) -> Option<Result<(u64, Entry<'_>)>> {
         let start = self.starts[self.index_of(version)?] as usize;
         Some(parse(&mut ByteReader(&self.bytes[start..]), version))
@@ -236,7 +245,15 @@ pub struct Layers<'a>(pub &'a [&'a Entries]);
 impl Layers<'_> {
     /// Finds how to make the body at an address.
     pub fn recipe(self, address: Address) -> Result<Recipe> {
-        let mut recipe = Recipe { stored_base: None, bytes: Vec::new(), parts: Vec::new() };
+        /// More than most deltas have.
+        const USUAL_DELTA_LEN: usize = 48;
+        let depth = self.0.iter().find_map(|entries| entries.depth(address.version));
+        let parts = depth.map_or(0, |depth| usize::from(depth) + 1);
+        let mut recipe = Recipe {
+            stored_base: None,
+            bytes: Vec::with_capacity(parts * USUAL_DELTA_LEN),
+            parts: Vec::with_capacity(parts),
+        };
         let mut wanted = address;
         // Each base is earlier than its delta, and a replay has bounded their depth.
         while let Some(found) = self.0.iter().find_map(|entries| entries.entry(wanted.version)) {
