@@ -19,7 +19,8 @@ static CLOSED: LazyLock<Specimen> = LazyLock::new(|| Specimen::new(120, 2, true)
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let [kind, edits @ ..] = input else { return };
     let edits = edits.as_chunks().0.iter().take(16);
-    let edits = edits.map(|&[low, high, byte]| (usize::from(u16::from_le_bytes([low, high])), byte));
+    let edits =
+        edits.map(|&[low, high, byte]| (usize::from(u16::from_le_bytes([low, high])), byte));
     if kind % 2 == 0 {
         return survive_altered_record(&CLOSED, |payload| {
             for (at, byte) in edits {
