@@ -123,6 +123,15 @@ impl Placement {
         PREAMBLE_LEN + self.redb_len
     }
 
+    /// Verifies that the file has all that this names, unless a writer has changed that meanwhile.
+    pub fn verify_length(&self, file: &DatabaseFile) -> Result<()> {
+        let end = self.redb_end().max(self.log_start + self.log_len);
+        if file.len()? < end && Self::read(file)? == *self {
+            return Err(Error::damaged("the file is cut short"));
+        }
+        Ok(())
+    }
+
     /// Whether the file has records, or room for them, that follow this checkpoint.
     pub fn has_log_after(&self, checkpoint: u64) -> bool {
         self.log_len > 0 && self.follows == checkpoint

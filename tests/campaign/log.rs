@@ -26,7 +26,13 @@ fn no_flipped_bit_of_a_file_with_a_live_log_changes_an_answer() {
             let mut bytes = specimen.bytes.clone();
             bytes[bit / 8] ^= 1 << (bit % 8);
             let told = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-                specimen.assert_damage_is_told(open_on(Disk::holding(bytes), &options))
+                let disk = Disk::holding(bytes);
+                // One flag of redb's asks for a repair, which a reader of a real file has done for
+                // it.
+                specimen.assert_damage_is_told(match open_on(disk.clone(), &options) {
+                    Err(Error::NeedsRecovery(_)) => open_on(disk, &Options::new()),
+                    opened => opened,
+                })
             }));
             told.unwrap_or_else(|_| panic!("bit {} of byte {}", bit % 8, bit / 8))
         };

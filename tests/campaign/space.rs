@@ -18,8 +18,11 @@ fn endless_moves_reach_a_steady_size() {
     points.create_view("closest", ClosestPair::new()).unwrap();
     drop(points);
     tx.commit().unwrap();
+    // The size swings between checkpoints, so each half of the run is known by its peaks.
+    let (mut data, mut log) = (0, 0);
     let [halfway, end] = [(); 2].map(|()| {
-        for _ in 0..sized(30, 1000) {
+        let mut peak = 0;
+        for _ in 0..sized(100, 1000) {
             let tx = db.begin_write().unwrap();
             let mut points = tx.collection("points").unwrap();
             assert!(
@@ -27,8 +30,13 @@ fn endless_moves_reach_a_steady_size() {
             );
             drop(points);
             tx.commit().unwrap();
+            let bytes = std::fs::read(&path).unwrap();
+            let log_len = u64::from_le_bytes(bytes[512 + 24..][..8].try_into().unwrap());
+            peak = peak.max(bytes.len() as u64);
+            data = data.max(bytes.len() as u64 - log_len);
+            log = log.max(log_len);
         }
-        path.metadata().unwrap().len()
+        peak
     });
     // A backup has the live nodes and nothing else, and compacting it takes off its spare pages.
     let copy = folder.path().join("copy");
@@ -38,9 +46,6 @@ fn endless_moves_reach_a_steady_size() {
     println!("{halfway} bytes halfway, and {end} at the end, of which {live} are live");
     assert!(end <= halfway * 5 / 4, "the file grew from {halfway} to {end} bytes");
     // A commit may rewrite every node while the last two are kept, and redb grows by doubling.
-    let log =
-        u64::from_le_bytes(std::fs::read(&path).unwrap()[512 + 24..][..8].try_into().unwrap());
-    let data = end - log;
     assert!(data <= 8 * live, "{data} bytes hold {live}");
     assert!(
         log <= data.saturating_sub(2 << 20).max(512 << 10) + 4096,

@@ -52,6 +52,7 @@ pub enum Replay {
 impl LogFile {
     pub fn open(file: &DatabaseFile) -> Result<Self> {
         let placement = Placement::read(file)?;
+        placement.verify_length(file)?;
         let cursor = Cursor::default();
         Ok(Self {
             file: file.clone(),
@@ -175,9 +176,7 @@ impl LogFile {
             // Another writer has moved on, and may have used the pages again.
             return Ok(());
         }
-        if self.file.len()? < placement.redb_end() && Placement::read(&self.file)? == placement {
-            return Err(Error::damaged("the file is cut short"));
-        }
+        placement.verify_length(&self.file)?;
         outcome?;
         if cursor.sequence < self.cursor.sequence {
             return Err(Error::damaged("the log has lost its last commit"));
@@ -287,7 +286,11 @@ impl LogFile {
             self.placement = new;
             return Ok(());
         }
-        if self.takes_room() && new.redb_end() <= old.log_start {
+        // The pages stay where they are if they can, so that the next log need not make them again
+        // and move once more. But an empty log is not worth a gap of much more than its own length.
+        let gap = old.log_start.checked_sub(new.redb_end()).filter(|_| self.takes_room());
+        let is_in_use = self.keeps_all_pages || self.cursor.sequence > 0;
+        if gap.is_some_and(|gap| is_in_use || gap <= 2 * old.log_len) {
             return self.switch_to(new);
         }
         let count = match self.cursor.sequence {

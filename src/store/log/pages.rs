@@ -82,13 +82,17 @@ impl LogPages<'_> {
         debug_assert!(position + data.len() as u64 <= self.stream_len());
         let page = position / STREAM_BYTES_PER_PAGE;
         let within = position % STREAM_BYTES_PER_PAGE;
-        let offset = self.start + page * PAGE_LEN + PREFIX_LEN as u64 + within;
-        let Some((first, rest)) = data.split_at_checked((STREAM_BYTES_PER_PAGE - within) as usize)
-        else {
+        // A write from the start of a page includes its mark, which mends an unused page that lost
+        // it.
+        let first_len = if within == 0 { 0 } else { (STREAM_BYTES_PER_PAGE - within) as usize };
+        let offset =
+            self.start + page * PAGE_LEN + if within == 0 { 0 } else { PREFIX_LEN as u64 + within };
+        let Some((first, rest)) = data.split_at_checked(first_len) else {
             return self.file.write(offset, data);
         };
         let mut bytes = first.to_vec();
-        for (part, index) in rest.chunks(STREAM_BYTES_PER_PAGE as usize).zip(page + 1..) {
+        let next_page = page + u64::from(within > 0);
+        for (part, index) in rest.chunks(STREAM_BYTES_PER_PAGE as usize).zip(next_page..) {
             bytes.extend_from_slice(&prefix(index));
             bytes.extend_from_slice(part);
         }
