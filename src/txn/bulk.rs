@@ -24,7 +24,7 @@ use crate::tree::{Pager, RowLayout, Sorted, Sorter, Tree, Words};
 use crate::views::Presence;
 
 /// Keeping a view current costs about this many times as much for a change as building it does
-/// for a point. It is a compromise: the true factor lies between 4 and 80, by view, size and kind
+/// for a point. It is a compromise: the true factor lies between 3 and 45, by view, size and kind
 /// of change. `docs/benchmarks.md` has the measurements.
 const UPDATE_COST: u64 = 20;
 
